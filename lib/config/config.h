@@ -1,0 +1,63 @@
+/*
+ * The configuration, validated. A tb_config never changes: an edit makes a new one, which shares
+ * the entries that the edit left alone. Reference counts are not atomic, so a configuration and
+ * those made from it belong to one thread at a time.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "config/model.h"
+#include "wire/error.h"
+
+/* On a mistake these return NULL, with "FILE:LINE: cause" in `error`, which never has a secret. */
+struct tb_config *tb_config_load(const char *path, struct tb_error *error);
+struct tb_config *tb_config_parse(const char *text, size_t size, const char *file_name,
+                                  struct tb_error *error);
+void tb_config_free(struct tb_config *config);
+
+/* `text` is a fragment with new keys and entries. A name that is taken is a mistake. */
+struct tb_config *tb_config_add(const struct tb_config *base, const char *text, size_t size,
+                                const char *file_name, struct tb_error *error);
+/* Removes an entry, or a key that no entry uses. */
+struct tb_config *tb_config_delete(const struct tb_config *base, const char *name,
+                                   struct tb_error *error);
+/* Each assignment is KEY=VALUE with the value in YAML; an empty value restores the default. */
+struct tb_config *tb_config_set(const struct tb_config *base, const char *name,
+                                const char *const *assignments, size_t count,
+                                struct tb_error *error);
+
+const struct tb_entry *tb_config_find(const struct tb_config *config, const char *name);
+
+/* An entry outlives its configuration while it is held. */
+const struct tb_entry *tb_entry_hold(const struct tb_entry *entry);
+void tb_entry_release(const struct tb_entry *entry);
+/* Compares what they mean, secrets included, and not where or how they were written. */
+bool tb_entry_equal(const struct tb_entry *a, const struct tb_entry *b);
+
+/* An entry with the role's defaults and no paths, held once, for a caller to fill in. */
+struct tb_entry *tb_entry_create(enum tb_role role, const char *name);
+
+/* A path's place among the entry's, in the order written; false if it is not one of them. */
+bool tb_entry_label_index(const struct tb_entry *entry, uint32_t label, uint32_t *index);
+uint32_t tb_entry_label_at(const struct tb_entry *entry, uint32_t index);
+bool tb_labels_contain(const struct tb_labels *labels, uint32_t label);
+
+/* The most sessions that the entry can have. */
+uint64_t tb_entry_session_limit(const struct tb_entry *entry);
+
+/* False, naming them, if `next` changes settings outside keys and entries: those need a restart. */
+bool tb_config_can_follow(const struct tb_config *running, const struct tb_config *next,
+                          struct tb_error *error);
+
+/*
+ * The port's address from which to talk to `remote`: one on its subnet, else the first of its
+ * family and scope. NULL if there is none.
+ */
+const struct tb_addr *tb_port_source(const struct tb_port_config *port,
+                                     const struct tb_addr *remote);
+/* The neighbour through which `remote` is reached: a gateway if it is off the link, else itself. */
+const struct tb_addr *tb_port_next_hop(const struct tb_port_config *port,
+                                       const struct tb_addr *remote);

@@ -1,0 +1,41 @@
+/* A session as the shared memory holds it. Part of the versioned layout. */
+#pragma once
+
+#include <stdint.h>
+
+#include "wire/addr.h"
+
+#define TB_NAME_SIZE 64 /* UTF-8, with its terminator */
+#define TB_NO_LABEL UINT32_MAX
+
+enum tb_row_flag {
+    TB_ROW_SUSPECT = 1, /* the last Down may have been this host's doing */
+    TB_ROW_DEMAND = 2,  /* Demand mode is active on this side */
+    TB_ROW_REMOTE_DEMAND = 4,
+    TB_ROW_REMOTE_INDEPENDENT = 8, /* the C bit */
+    TB_ROW_AUTHENTICATED = 16,
+    TB_ROW_MULTIHOP = 32,
+};
+
+/* Times are microseconds since the Unix epoch; 0 is never. */
+struct tb_row {
+    uint64_t detection_time_us;
+    uint64_t last_rx_us;
+    uint64_t last_down_us;
+    uint64_t rx_packets, tx_packets;
+    uint32_t name; /* an index; see tb_export_set_name */
+    uint32_t label;
+    uint32_t local_discr, remote_discr;
+    uint32_t flaps;
+    uint32_t configured_tx_us, configured_rx_us;
+    uint32_t remote_tx_us, remote_rx_us;
+    uint32_t tx_interval_us, rx_interval_us, echo_interval_us; /* negotiated */
+    struct tb_addr group, peer;
+    uint8_t role;        /* enum tb_role */
+    uint8_t tail_status; /* enum tb_tail_status, for a client */
+    uint8_t state, remote_state;
+    uint8_t diag, remote_diag, last_down_diag;
+    uint8_t multiplier, remote_multiplier;
+    uint8_t port, worker;
+    uint8_t flags;
+};

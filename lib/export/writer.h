@@ -1,0 +1,60 @@
+/* Writes the shared memory. For one thread; no call waits for a reader. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "export/row.h"
+#include "wire/error.h"
+
+struct tb_export;
+
+struct tb_export_sizes {
+    uint32_t rows;   /* memory is taken as ids are used, from 0 up */
+    uint32_t names;  /* likewise */
+    uint32_t events; /* a power of two; taken at once */
+};
+
+/*
+ * Replaces the file in `run_dir`, which the caller has locked. With NULL the memory is anonymous,
+ * and is read through tb_export_fd.
+ */
+struct tb_export *tb_export_create(const char *run_dir, struct tb_export_sizes sizes,
+                                   struct tb_error *error);
+/* Tells readers that the daemon has stopped, and removes the file. */
+void tb_export_destroy(struct tb_export *shared);
+int tb_export_fd(const struct tb_export *shared);
+
+/* Makes sure of the memory behind a row and a name, so that a full disk is an error here. */
+bool tb_export_reserve(struct tb_export *shared, uint32_t id, uint32_t name);
+
+/* A name's index is reused only when no row has it. */
+void tb_export_set_name(struct tb_export *shared, uint32_t index, const char *name);
+void tb_export_set_port(struct tb_export *shared, uint8_t index, const char *name);
+
+/* What was last written under `id`. */
+void tb_export_get(const struct tb_export *shared, uint32_t id, struct tb_row *row);
+
+/* Writes the row, without an event. */
+void tb_export_update(struct tb_export *shared, uint32_t id, const struct tb_row *row);
+
+/* Each writes the table and appends an event. */
+void tb_export_created(struct tb_export *shared, uint32_t id, const struct tb_row *row,
+                       uint64_t time_us);
+void tb_export_changed(struct tb_export *shared, uint32_t id, const struct tb_row *row,
+                       uint8_t from, uint64_t time_us);
+void tb_export_removed(struct tb_export *shared, uint32_t id, const struct tb_row *row,
+                       uint64_t time_us);
+
+struct tb_export_alarm {
+    const char *alarm;   /* which one, as in "path-full" */
+    const char *name;    /* the entry or port concerned; may be empty */
+    const char *message; /* a sentence; cut after about 150 bytes */
+    bool cleared;
+};
+
+void tb_export_alarm(struct tb_export *shared, const struct tb_export_alarm *alarm,
+                     uint64_t time_us);
+
+/* Wakes the readers that sleep, if there were events since the last call. */
+void tb_export_flush(struct tb_export *shared);

@@ -1,0 +1,8 @@
+frr_sources = files(
+)
+frr_needs = [control_dep]
+frr_dep = declare_dependency(
+  link_with: static_library('tb_frr', frr_sources, include_directories: lib_include,
+                            dependencies: frr_needs),
+  include_directories: lib_include,
+  dependencies: frr_needs)

@@ -1,0 +1,60 @@
+/* DPDK devices. All calls are for the control thread; workers use only the queues. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "port/queue.h"
+#include "port/spec.h"
+#include "wire/addr.h"
+#include "wire/error.h"
+
+struct tb_eal_options {
+    const char *run_dir; /* DPDK's own files, such as its telemetry socket, go below it */
+    const struct tb_device_spec *devices; /* no other PCI device is probed */
+    unsigned device_count;
+    unsigned queue_count; /* the most on a device; sizes DPDK's memory */
+    int extra_count;      /* the user's EAL arguments, which win over ours */
+    char **extra;
+};
+
+/*
+ * Starts DPDK, on hugepages if there are enough and without if not. The calling thread keeps its
+ * CPU affinity. Workers are plain threads that call tb_eal_join first and tb_eal_leave last.
+ */
+bool tb_eal_start(const struct tb_eal_options *options, struct tb_error *error);
+void tb_eal_stop(void);
+bool tb_eal_has_hugepages(void);
+void tb_eal_join(void);
+void tb_eal_leave(void);
+
+struct tb_device;
+
+struct tb_device_status {
+    bool link_up;
+    uint64_t rx_dropped; /* by the device or the kernel, for want of room or buffers */
+    uint64_t rx_errors;
+    const char *driver;
+    const char *profile;
+    const char *time_source; /* "tsc", "device-clock" or "device-packets" */
+    const char *clock_fault; /* why the device's clock is not trusted now; else NULL */
+};
+
+/*
+ * Opens and starts a device with up to `queue_count` queues; the i-th has its memory on NUMA node
+ * `nodes[i]`. A memif client whose server is not there yet opens, with its link down.
+ */
+struct tb_device *tb_device_open(const struct tb_device_spec *spec, unsigned queue_count,
+                                 const int *nodes, struct tb_error *error);
+void tb_device_close(struct tb_device *device);
+
+unsigned tb_device_queue_count(const struct tb_device *device);
+struct tb_queue *tb_device_queue(struct tb_device *device, unsigned index);
+struct tb_mac tb_device_mac(const struct tb_device *device);
+/* Whether senders may leave UDP checksums unfinished, as on a Linux interface or virtio. */
+bool tb_device_has_partial_checksums(const struct tb_device *device);
+/* Whether the kernel sees the same frames, as under AF_PACKET. */
+bool tb_device_is_shared(const struct tb_device *device);
+
+/* Call every 10 ms or so. It also tracks the device's clock and reconnects a memif client. */
+void tb_device_poll(struct tb_device *device, struct tb_device_status *status);

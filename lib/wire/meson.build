@@ -1,0 +1,11 @@
+wire_sources = files(
+  'addr.c',
+  'drop.c',
+  'error.c',
+)
+wire_needs = []
+wire_dep = declare_dependency(
+  link_with: static_library('tb_wire', wire_sources, include_directories: lib_include,
+                            dependencies: wire_needs),
+  include_directories: lib_include,
+  dependencies: wire_needs)

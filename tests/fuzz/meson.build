@@ -1,0 +1,7 @@
+# Target NAME is built from NAME.c, and seeded from seeds/NAME.
+fuzz_targets = {
+}
+
+foreach name, needs : fuzz_targets
+  executable('fuzz_' + name, name + '.c', dependencies: needs, link_args: '-fsanitize=fuzzer')
+endforeach
