@@ -8,6 +8,7 @@
     X(LABEL_STACK, "bad_label_stack")                                                              \
     X(GACH_HEADER, "bad_gach_header")                                                              \
     X(GACH_CHANNEL, "unknown_gach_channel")                                                        \
+    X(GACH_MISMATCH, "wrong_gach_channel")                                                         \
     X(SOURCE_TLV, "bad_source_tlv")                                                                \
     X(IP_HEADER, "bad_ip_header")                                                                  \
     X(IP_CHECKSUM, "bad_ip_checksum")                                                              \

@@ -28,3 +28,14 @@ struct tb_encap {
 /* Writes the frame, with checksums, padded to 60 bytes, and returns its size. */
 size_t tb_encap_build(const struct tb_encap *encap, const uint8_t *payload, size_t payload_size,
                       uint8_t *frame);
+
+/*
+ * The same around an ICMP, ICMPv6 or IGMP message, whose checksum it fills in. Labels, the channel
+ * and the ports are not used.
+ */
+size_t tb_encap_message(const struct tb_encap *encap, uint8_t protocol, bool router_alert,
+                        const uint8_t *message, size_t message_size, uint8_t *frame);
+
+/* The same with only Ethernet and the VLAN tag. */
+size_t tb_encap_ethernet(const struct tb_encap *encap, uint16_t ethertype, const uint8_t *payload,
+                         size_t payload_size, uint8_t *frame);

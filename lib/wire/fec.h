@@ -41,7 +41,7 @@ static inline bool tb_fec_is_multipoint(const struct tb_fec *fec)
 /*
  * The FEC of the label `index` places into a range whose first label has `first`: a prefix counts
  * up by its own size, RSVP by tunnel_id, the others by id. False if that overflows, or if `first`
- * has nothing to count (an opaque value).
+ * has nothing to count (an opaque value) and `index` is not 0. A prefix loses its host bits.
  */
 bool tb_fec_at(const struct tb_fec *first, uint32_t index, struct tb_fec *fec);
 /* The inverse. An SR prefix with protocol 0 on either side matches every protocol. */

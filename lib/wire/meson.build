@@ -1,7 +1,11 @@
 wire_sources = files(
   'addr.c',
+  'control.c',
   'drop.c',
+  'encap.c',
   'error.c',
+  'fec.c',
+  'packet.c',
 )
 wire_needs = []
 wire_dep = declare_dependency(

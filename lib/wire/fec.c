@@ -1,0 +1,82 @@
+#include "wire/fec.h"
+
+#include "wire/packet.h"
+
+typedef unsigned __int128 wide;
+
+static bool is_prefix(const struct tb_fec *fec)
+{
+    return fec->type >= TB_FEC_LDP && fec->type <= TB_FEC_SR_PREFIX;
+}
+
+static unsigned host_bits(const struct tb_fec *fec)
+{
+    return 8 * tb_addr_size(&fec->address) - fec->bits;
+}
+
+/* The part of a FEC that counts up along a range of labels. A prefix's host bits are no part. */
+static wide get_counter(const struct tb_fec *fec)
+{
+    if (!is_prefix(fec))
+        return fec->type == TB_FEC_RSVP ? fec->tunnel_id : fec->id;
+    wide address = 0;
+    for (unsigned i = 0; i < tb_addr_size(&fec->address); i++)
+        address = address << 8 | fec->address.bytes[i];
+    return fec->bits == 0 ? 0 : address >> host_bits(fec);
+}
+
+static void set_counter(struct tb_fec *fec, wide counter)
+{
+    if (is_prefix(fec)) {
+        wide address = fec->bits == 0 ? 0 : counter << host_bits(fec);
+        for (unsigned i = tb_addr_size(&fec->address); i-- > 0; address >>= 8)
+            fec->address.bytes[i] = (uint8_t)address;
+    } else if (fec->type == TB_FEC_RSVP) {
+        fec->tunnel_id = counter;
+    } else {
+        fec->id = counter;
+    }
+}
+
+static wide counter_max(const struct tb_fec *fec)
+{
+    if (is_prefix(fec))
+        return fec->bits == 0 ? 0 : ~(wide)0 >> (128 - fec->bits);
+    if (fec->type == TB_FEC_NONE || fec->opaque_size != 0)
+        return 0;
+    if (fec->type == TB_FEC_NIL)
+        return TB_LABEL_COUNT - 1;
+    return fec->type == TB_FEC_RSVP ? UINT16_MAX : UINT32_MAX;
+}
+
+bool tb_fec_at(const struct tb_fec *first, uint32_t index, struct tb_fec *fec)
+{
+    wide start = get_counter(first), max = counter_max(first);
+    if (start > max || index > max - start)
+        return false;
+    *fec = *first;
+    set_counter(fec, start + index);
+    return true;
+}
+
+static bool equal_but_for_counter(struct tb_fec a, struct tb_fec b)
+{
+    set_counter(&a, 0);
+    set_counter(&b, 0);
+    return a.type == b.type && a.id == b.id && a.tunnel_id == b.tunnel_id && a.lsp_id == b.lsp_id &&
+           a.bits == b.bits && tb_addr_equal(&a.address, &b.address) &&
+           tb_addr_equal(&a.extended_id, &b.extended_id) && tb_addr_equal(&a.sender, &b.sender) &&
+           (a.protocol == b.protocol || a.protocol == 0 || b.protocol == 0) &&
+           a.opaque_size == b.opaque_size && memcmp(a.opaque, b.opaque, a.opaque_size) == 0;
+}
+
+bool tb_fec_index(const struct tb_fec *first, const struct tb_fec *fec, uint32_t *index)
+{
+    if (first->type == TB_FEC_NONE || !equal_but_for_counter(*first, *fec))
+        return false;
+    wide start = get_counter(first), counter = get_counter(fec);
+    if (counter < start || counter - start > UINT32_MAX)
+        return false;
+    *index = counter - start;
+    return true;
+}
