@@ -1,4 +1,5 @@
 export_sources = files(
+  'writer.c',
 )
 export_needs = [wire_dep]
 export_dep = declare_dependency(

@@ -35,7 +35,7 @@ void tb_export_set_port(struct tb_export *shared, uint8_t index, const char *nam
 /* What was last written under `id`. */
 void tb_export_get(const struct tb_export *shared, uint32_t id, struct tb_row *row);
 
-/* Writes the row, without an event. */
+/* Writes the row, without an event. Readers list it only between its creation and removal. */
 void tb_export_update(struct tb_export *shared, uint32_t id, const struct tb_row *row);
 
 /* Each writes the table and appends an event. */

@@ -1,0 +1,340 @@
+/* Follows the event ring through overruns, and the run directory through restarts. */
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/futex.h>
+#include <poll.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/syscall.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "client/common.h"
+#include "client/mapping.h"
+
+#define CHECK_INTERVAL_MS 50 /* between looks for a killed daemon, or a new one */
+#define STUCK_ROW_MS 1000
+
+/* One session is read ahead, so that the last can be marked. */
+struct snapshot {
+    bool active;
+    bool holding;
+    uint32_t slot;
+    struct tb_session_info held;
+};
+
+struct tb_reader {
+    struct tb_mapping mapping;
+    unsigned flags;
+    uint64_t next_seq;
+    int64_t next_check_ms;
+    bool daemon_gone; /* and the caller has been told */
+    bool owes_lost, restarted;
+    uint64_t missed;
+    struct snapshot snapshot;
+    struct tb_problem problem;
+    char run_dir[TB_RUN_DIR_MAX]; /* empty: opened by descriptor */
+};
+
+enum attachment {
+    ATTACHED,
+    NO_DAEMON,
+    UNREADABLE,
+};
+
+static enum attachment map_run_dir(const char *run_dir, struct tb_mapping *mapping,
+                                   struct tb_problem *problem)
+{
+    char path[TB_RUN_DIR_MAX + sizeof(TB_SHM_FILE)];
+    snprintf(path, sizeof(path), "%s/" TB_SHM_FILE, run_dir);
+    int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    if (fd < 0 && errno == ENOENT) {
+        tb_problem_no_daemon(problem, run_dir);
+        return NO_DAEMON;
+    }
+    if (fd < 0) {
+        tb_problem_set(problem, "cannot open %s: %s", path, strerror(errno));
+        return UNREADABLE;
+    }
+    if (!tb_mapping_open(mapping, fd, problem))
+        return UNREADABLE;
+    if (tb_mapping_liveness(mapping) == TB_DAEMON_RUNNING)
+        return ATTACHED;
+    tb_mapping_close(mapping);
+    tb_problem_set(problem, "treebeatd is not running in %s: it was killed or it crashed", run_dir);
+    return NO_DAEMON;
+}
+
+/* Reads the first session at or after `*slot`. A dead daemon's half-written row is passed over. */
+static enum tb_record scan(const struct tb_mapping *mapping, uint32_t *slot,
+                           struct tb_session_info *session)
+{
+    for (; *slot < tb_mapping_rows(mapping); ++*slot) {
+        enum tb_record record = tb_mapping_row(mapping, *slot, session);
+        if (record == TB_RECORD_READ) {
+            ++*slot;
+            return record;
+        }
+        if (record == TB_RECORD_BUSY && tb_mapping_liveness(mapping) == TB_DAEMON_RUNNING)
+            return record;
+    }
+    return TB_RECORD_NONE;
+}
+
+/* Reads the first session ahead, or ends an empty snapshot. False if a row is busy. */
+static bool prime_snapshot(struct tb_reader *reader)
+{
+    struct snapshot *snapshot = &reader->snapshot;
+    if (!snapshot->active || snapshot->holding)
+        return true;
+    enum tb_record record = scan(&reader->mapping, &snapshot->slot, &snapshot->held);
+    snapshot->holding = record == TB_RECORD_READ;
+    snapshot->active = record != TB_RECORD_NONE;
+    return record != TB_RECORD_BUSY;
+}
+
+/* The position is taken before any row, so that a change is in the table or in the events. */
+static void begin_snapshot(struct tb_reader *reader)
+{
+    reader->next_seq = tb_mapping_next_seq(&reader->mapping);
+    reader->snapshot = (struct snapshot){.active = true};
+    prime_snapshot(reader);
+}
+
+static void begin_recovery(struct tb_reader *reader, bool restarted)
+{
+    uint64_t wanted_seq = reader->next_seq;
+    begin_snapshot(reader);
+    reader->owes_lost = true;
+    reader->restarted = restarted;
+    reader->missed = reader->next_seq - (restarted ? 1 : wanted_seq);
+}
+
+static void begin_reading(struct tb_reader *reader)
+{
+    if (reader->flags & TB_READ_SNAPSHOT)
+        begin_snapshot(reader);
+    else if (reader->flags & TB_READ_FROM_START)
+        reader->next_seq = 1;
+    else
+        reader->next_seq = tb_mapping_next_seq(&reader->mapping);
+}
+
+static struct tb_reader *new_reader(const struct tb_mapping *mapping, const char *run_dir,
+                                    unsigned flags, struct tb_problem *problem)
+{
+    struct tb_reader *reader = calloc(1, sizeof(*reader));
+    if (reader == NULL) {
+        struct tb_mapping unused = *mapping;
+        tb_mapping_close(&unused);
+        tb_problem_set(problem, "out of memory");
+        return NULL;
+    }
+    reader->mapping = *mapping;
+    reader->flags = flags;
+    reader->daemon_gone = mapping->header == NULL;
+    snprintf(reader->run_dir, sizeof(reader->run_dir), "%s", run_dir);
+    if (!reader->daemon_gone)
+        begin_reading(reader);
+    return reader;
+}
+
+struct tb_reader *tb_reader_open(const char *run_dir, unsigned flags, struct tb_problem *problem)
+{
+    char default_dir[TB_RUN_DIR_MAX];
+    if (run_dir == NULL)
+        run_dir = tb_default_run_dir(default_dir);
+    struct tb_mapping mapping = {0};
+    enum attachment attachment = map_run_dir(run_dir, &mapping, problem);
+    if (attachment == UNREADABLE || (attachment == NO_DAEMON && !(flags & TB_READ_AWAIT)))
+        return NULL;
+    return new_reader(&mapping, run_dir, flags, problem);
+}
+
+struct tb_reader *tb_reader_open_fd(int fd, unsigned flags, struct tb_problem *problem)
+{
+    struct tb_mapping mapping;
+    int own = fcntl(fd, F_DUPFD_CLOEXEC, 0);
+    if (own < 0) {
+        tb_problem_set(problem, "cannot use descriptor %d: %s", fd, strerror(errno));
+        return NULL;
+    }
+    return tb_mapping_open(&mapping, own, problem) ? new_reader(&mapping, "", flags, problem)
+                                                   : NULL;
+}
+
+void tb_reader_close(struct tb_reader *reader)
+{
+    if (reader != NULL)
+        tb_mapping_close(&reader->mapping);
+    free(reader);
+}
+
+static struct tb_event_info own_event(const struct tb_reader *reader, enum tb_event_type type)
+{
+    return (struct tb_event_info){
+        .seq = reader->next_seq - 1, .time_us = tb_epoch_us(), .type = type};
+}
+
+static bool take_snapshot_event(struct tb_reader *reader, struct tb_event_info *event)
+{
+    struct snapshot *snapshot = &reader->snapshot;
+    struct tb_session_info following;
+    enum tb_record record = scan(&reader->mapping, &snapshot->slot, &following);
+    if (record == TB_RECORD_BUSY)
+        return false;
+    *event = own_event(reader, TB_EVENT_SNAPSHOT);
+    event->session = snapshot->held;
+    event->last = record == TB_RECORD_NONE;
+    if (event->last)
+        snapshot->active = false;
+    else
+        snapshot->held = following;
+    return true;
+}
+
+/* Gives an event if one is ready, without a system call. */
+static bool take_event(struct tb_reader *reader, struct tb_event_info *event)
+{
+    while (!reader->daemon_gone && prime_snapshot(reader)) {
+        if (reader->owes_lost) {
+            reader->owes_lost = false;
+            *event = own_event(reader, TB_EVENT_LOST);
+            event->missed = reader->missed;
+            event->restarted = reader->restarted;
+            event->last = !reader->snapshot.active;
+            return true;
+        }
+        if (reader->snapshot.active)
+            return take_snapshot_event(reader, event);
+        if (reader->next_seq >= tb_mapping_next_seq(&reader->mapping))
+            break;
+        enum tb_record record = tb_mapping_event(&reader->mapping, reader->next_seq, event);
+        if (record == TB_RECORD_BUSY)
+            begin_recovery(reader, false);
+        else
+            reader->next_seq++;
+        if (record == TB_RECORD_READ)
+            return true;
+    }
+    return false;
+}
+
+static bool take_obituary(struct tb_reader *reader, struct tb_event_info *event)
+{
+    enum tb_liveness liveness = tb_mapping_liveness(&reader->mapping);
+    if (liveness == TB_DAEMON_RUNNING)
+        return false;
+    if (take_event(reader, event)) /* its last words may have come since we looked */
+        return true;
+    bool stopped = liveness == TB_DAEMON_STOPPED;
+    reader->daemon_gone = true;
+    *event = own_event(reader, TB_EVENT_ALARM);
+    snprintf(event->alarm.id, sizeof(event->alarm.id), "%s",
+             stopped ? TB_ALARM_DAEMON_STOPPED : TB_ALARM_DAEMON_KILLED);
+    snprintf(event->alarm.message, sizeof(event->alarm.message),
+             "treebeatd %s; no session is being watched",
+             stopped ? "has stopped" : "was killed or has crashed");
+    return true;
+}
+
+static enum attachment reattach(struct tb_reader *reader)
+{
+    struct tb_mapping mapping;
+    if (reader->run_dir[0] == '\0')
+        return NO_DAEMON;
+    enum attachment attachment = map_run_dir(reader->run_dir, &mapping, &reader->problem);
+    if (attachment != ATTACHED)
+        return attachment;
+    bool restarted = reader->mapping.header != NULL;
+    tb_mapping_close(&reader->mapping);
+    reader->mapping = mapping;
+    reader->daemon_gone = false;
+    if (restarted)
+        begin_recovery(reader, true);
+    else
+        begin_reading(reader);
+    return ATTACHED;
+}
+
+static bool check_is_due(struct tb_reader *reader)
+{
+    int64_t now_ms = tb_steady_ms();
+    if (now_ms < reader->next_check_ms)
+        return !reader->daemon_gone &&
+               __atomic_load_n(&reader->mapping.header->stopped, __ATOMIC_RELAXED);
+    reader->next_check_ms = now_ms + CHECK_INTERVAL_MS;
+    return true;
+}
+
+/* False if a signal cut it short. */
+static bool doze(const struct tb_reader *reader, uint32_t wakeups, int most_ms)
+{
+    int limit_ms = reader->snapshot.active ? 1 : CHECK_INTERVAL_MS;
+    int wait_ms = most_ms < limit_ms ? most_ms : limit_ms;
+    if (reader->daemon_gone)
+        return poll(NULL, 0, wait_ms) == 0;
+    struct timespec wait = {.tv_nsec = wait_ms * 1000000L};
+    const uint32_t *futex = &reader->mapping.header->wakeups;
+    return syscall(SYS_futex, futex, FUTEX_WAIT, wakeups, &wait, NULL, 0) == 0 || errno != EINTR;
+}
+
+int tb_reader_next(struct tb_reader *reader, struct tb_event_info *event, int timeout_ms)
+{
+    if (take_event(reader, event))
+        return 1;
+    int64_t end_ms = tb_timeout_end_ms(timeout_ms);
+    for (;;) {
+        bool check = check_is_due(reader);
+        if (check && reader->daemon_gone && reattach(reader) == UNREADABLE)
+            return -1;
+        uint32_t wakeups = 0;
+        if (!reader->daemon_gone) {
+            wakeups = __atomic_load_n(&reader->mapping.header->wakeups, __ATOMIC_ACQUIRE);
+            if (take_event(reader, event) || (check && take_obituary(reader, event)))
+                return 1;
+        }
+        int left_ms = tb_timeout_left_ms(end_ms);
+        if (left_ms == 0 || !doze(reader, wakeups, left_ms))
+            return 0;
+    }
+}
+
+bool tb_reader_in_snapshot(const struct tb_reader *reader)
+{
+    return reader->snapshot.active;
+}
+
+void tb_reader_seek(struct tb_reader *reader, uint32_t back)
+{
+    if (reader->daemon_gone)
+        return;
+    /* At most half the ring, so that the writer does not overtake us at once. */
+    uint64_t most = reader->mapping.events.capacity / 2;
+    uint64_t distance = back < most ? back : most;
+    uint64_t next_seq = tb_mapping_next_seq(&reader->mapping);
+    reader->next_seq = next_seq > distance ? next_seq - distance : 1;
+    reader->snapshot.active = reader->owes_lost = false;
+}
+
+enum tb_liveness tb_reader_liveness(const struct tb_reader *reader)
+{
+    return tb_mapping_liveness(&reader->mapping);
+}
+
+int tb_reader_session(struct tb_reader *reader, uint32_t *slot, struct tb_session_info *session)
+{
+    for (unsigned waited_ms = 0; waited_ms < STUCK_ROW_MS; waited_ms++) {
+        enum tb_record record = scan(&reader->mapping, slot, session);
+        if (record != TB_RECORD_BUSY)
+            return record == TB_RECORD_READ;
+        poll(NULL, 0, 1);
+    }
+    tb_problem_set(&reader->problem, "treebeatd is stuck in the middle of writing a session");
+    return -1;
+}
+
+const char *tb_reader_error(const struct tb_reader *reader)
+{
+    return reader->problem.text;
+}

@@ -1,0 +1,45 @@
+#include "client/common.h"
+
+#define WORD(words, value) ((value) < TB_COUNT_OF(words) ? (words)[value] : "unknown")
+
+const char *tb_state_word(unsigned state)
+{
+    static const char *const words[] = {"admin-down", "down", "init", "up"};
+    return WORD(words, state);
+}
+
+const char *tb_type_word(unsigned type)
+{
+    static const char *const words[] = {"tail", "head", "client", "peer", "ingress", "egress"};
+    return WORD(words, type);
+}
+
+const char *tb_diag_word(unsigned diag)
+{
+    static const char *const words[] = {
+        "none",
+        "control-expiry",
+        "echo-failed",
+        "neighbor-down",
+        "forwarding-reset",
+        "path-down",
+        "concatenated-path-down",
+        "admin-down",
+        "reverse-concatenated-path-down",
+        "mis-connectivity-defect",
+    };
+    return WORD(words, diag);
+}
+
+const char *tb_status_word(unsigned tail_status)
+{
+    static const char *const words[] = {"never-answered", "receiving", "lost-tree", "no-answer"};
+    return WORD(words, tail_status);
+}
+
+const char *tb_event_word(unsigned type)
+{
+    static const char *const words[] = {"unknown", "created",  "state", "removed",
+                                        "alarm",   "snapshot", "lost"};
+    return WORD(words, type);
+}
