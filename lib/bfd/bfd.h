@@ -10,6 +10,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "bfd/private.h"
 #include "bfd/time.h"
 #include "wire/control.h"
 
@@ -62,6 +63,7 @@ struct tb_bfd_params {
     bool demand;
     bool independent; /* the C bit */
     bool disabled;    /* AdminDown */
+    bool inherits_rx; /* a configured client whose Min RX is its head's: its tail is not told */
 };
 
 /* The time and the randomness for one call. */
@@ -83,6 +85,18 @@ struct tb_bfd_session {
     uint8_t remote_flags; /* the C and D bits last received */
     uint8_t tail_status;  /* client */
     bool finished;        /* it has no more to say or wait for, and should be removed */
+
+    bool learnt : 1;
+    bool closing : 1;    /* shut down, and saying goodbye */
+    bool final_due : 1;  /* a Poll is to be answered at once */
+    bool repeatable : 1; /* the last packet given had no P or F, and still says what is true */
+    uint64_t last_tx_ns, next_tx_ns; /* of packets other than Finals */
+    union {
+        struct tb_bfd_peer peer; /* also an ingress and an egress */
+        struct tb_bfd_head head;
+        struct tb_bfd_tail tail;
+        struct tb_bfd_client client;
+    };
 };
 
 enum tb_bfd_origin {
@@ -108,7 +122,11 @@ void tb_bfd_fail(struct tb_bfd_session *session, enum tb_bfd_diag diag, struct t
 
 /* Receiving */
 
-/* Takes a demultiplexed, authenticated packet. `arrival_ns` is at most `now.ns`. */
+/*
+ * Takes a demultiplexed, authenticated packet. `arrival_ns` is at most `now.ns`. Two drops still
+ * change the session: ADMIN_DOWN notes the remote's values (RFC 5880 §6.8.6), and PEER_CHANGED
+ * makes an ingress in Demand mode check that its egress is alive.
+ */
 enum tb_drop tb_bfd_receive(struct tb_bfd_session *session, const struct tb_bfd_control *control,
                             uint64_t arrival_ns, struct tb_bfd_now now);
 
@@ -182,4 +200,4 @@ uint64_t tb_bfd_detection_time_us(const struct tb_bfd_session *session);
 uint32_t tb_bfd_tx_interval_us(const struct tb_bfd_session *session); /* 0: it never sends */
 uint32_t tb_bfd_rx_interval_us(const struct tb_bfd_session *session);
 uint32_t tb_bfd_echo_interval_us(const struct tb_bfd_session *session); /* 0: Echo is not active */
-bool tb_bfd_demand_active(const struct tb_bfd_session *session);
+bool tb_bfd_demand_active(const struct tb_bfd_session *session);        /* in either direction */

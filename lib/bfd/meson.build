@@ -1,4 +1,14 @@
 bfd_sources = files(
+  'client.c',
+  'echo.c',
+  'egress.c',
+  'head.c',
+  'ingress.c',
+  'negotiate.c',
+  'peer.c',
+  'role.c',
+  'session.c',
+  'tail.c',
 )
 bfd_needs = [wire_dep]
 bfd_dep = declare_dependency(

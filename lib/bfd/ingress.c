@@ -1,0 +1,144 @@
+/*
+ * The ingress of a point-to-point LSP (RFC 5884, RFC 7726, draft-mirsky-bfd-mpls-demand-06 §3).
+ * Once the egress has acknowledged Demand mode, every Poll Sequence is a liveness check.
+ */
+#include "bfd/peer.h"
+
+#define LIVENESS_POLLS 3
+#define DEMAND_OFFERS 16
+#define GOODBYE_US (10 * TB_SECOND_US)
+
+static uint32_t poll_wait_us(const struct tb_bfd_session *session)
+{
+    return session->params->poll_wait_us ? session->params->poll_wait_us : TB_SECOND_US;
+}
+
+static bool is_offering_demand(const struct tb_bfd_session *session)
+{
+    return session->peer.demand_sent && !session->peer.demand_acked;
+}
+
+static bool is_notification(const struct tb_bfd_control *control)
+{
+    return control->flags & TB_FLAG_POLL && control->state == TB_DOWN &&
+           control->diag == TB_DIAG_CONTROL_EXPIRY;
+}
+
+/* An egress that goes on sending and never acknowledges D is left in asynchronous mode. */
+static void withdraw_ignored_offer(struct tb_bfd_session *session)
+{
+    struct tb_bfd_peer *peer = &session->peer;
+    if (!is_offering_demand(session) || peer->polls.sent < DEMAND_OFFERS ||
+        session->last_rx_ns < tb_after(peer->polls.first_ns, LIVENESS_POLLS * TB_SECOND_US))
+        return;
+    peer->demand_refused = true;
+    tb_poll_start(session);
+}
+
+static enum tb_drop receive(struct tb_bfd_session *session, const struct tb_bfd_control *control,
+                            uint64_t arrival_ns, struct tb_bfd_now now)
+{
+    if (tb_lsp_peer_changed(session, control)) {
+        /* The egress may have restarted, and in Demand mode nothing else would show it. */
+        if (session->peer.demand_acked)
+            tb_poll_request(session, now);
+        return TB_DROP_PEER_CHANGED;
+    }
+    enum tb_drop drop = tb_peer_receive(session, control, arrival_ns, now);
+    if (drop != TB_ACCEPT)
+        return drop;
+    if (control->flags & TB_FLAG_POLL)
+        session->peer.routed_final = session->params->demand && is_notification(control);
+    withdraw_ignored_offer(session);
+    return TB_ACCEPT;
+}
+
+static struct tb_bfd_deadline deadline(const struct tb_bfd_session *session)
+{
+    if (session->peer.demand_acked)
+        return tb_run_deadline(&session->peer.polls, LIVENESS_POLLS);
+    struct tb_bfd_deadline usual = tb_peer_deadline(session);
+    if (!is_offering_demand(session))
+        return usual;
+    /* The egress may be ignoring D, or obeying it with its Final lost: both signs must fail. */
+    struct tb_bfd_deadline silence = tb_silence_verdict(session, tb_async_detection_us(session));
+    return silence.at_ns >= usual.at_ns ? silence : usual;
+}
+
+static void expire(struct tb_bfd_session *session, struct tb_bfd_now now)
+{
+    if (session->state < TB_INIT) {
+        tb_peer_expire(session, now);
+        return;
+    }
+    /* The egress can only be told under its discriminator, so that is kept a little longer. */
+    tb_peer_fail(session, TB_DIAG_CONTROL_EXPIRY, now);
+    session->peer.quiet_ns = now.ns;
+}
+
+/* When the second or third Poll of a liveness check is due. */
+static uint64_t next_liveness_poll(const struct tb_bfd_session *session)
+{
+    const struct tb_bfd_run *polls = &session->peer.polls;
+    if (!session->peer.demand_acked || polls->sent == 0 || polls->sent >= LIVENESS_POLLS)
+        return TB_NEVER;
+    uint64_t rest_ns = (LIVENESS_POLLS - polls->sent) * TB_US * poll_wait_us(session);
+    return polls->due_ns - tb_min(rest_ns, polls->due_ns - polls->first_ns);
+}
+
+static uint64_t send_time(const struct tb_bfd_session *session)
+{
+    return tb_min(tb_peer_send_time(session), next_liveness_poll(session));
+}
+
+static enum tb_bfd_output transmit(struct tb_bfd_session *session, struct tb_bfd_now now,
+                                   struct tb_bfd_control *control)
+{
+    struct tb_bfd_peer *peer = &session->peer;
+    bool poll_again = next_liveness_poll(session) <= now.ns;
+    if (poll_again)
+        tb_peer_speak(session, now);
+    if (tb_peer_next_packet(session, now, control) == TB_SEND_NOTHING)
+        return TB_SEND_NOTHING;
+    if (control->flags & TB_FLAG_FINAL)
+        return peer->routed_final ? TB_SEND_ROUTED : TB_SEND_CONTROL;
+
+    if (!peer->demand_acked) {
+        tb_poll_mark(session, control, now.ns);
+    } else if (poll_again || (peer->polling && peer->polls.sent == 0)) {
+        control->flags |= TB_FLAG_POLL;
+        tb_run_count(&peer->polls, LIVENESS_POLLS, poll_wait_us(session), now.ns);
+    }
+    return TB_SEND_CONTROL;
+}
+
+static struct tb_bfd_timers timers(const struct tb_bfd_session *session)
+{
+    struct tb_bfd_timers result = tb_peer_timers(session);
+    result.detection_us = session->peer.demand_acked
+                              ? (uint64_t)LIVENESS_POLLS * poll_wait_us(session)
+                              : tb_async_detection_us(session);
+    return result;
+}
+
+/* RFC 7726 §2.3: Down with diagnostic 7 asks the egress to remove the session. */
+static void shut_down(struct tb_bfd_session *session, struct tb_bfd_now now)
+{
+    enum tb_bfd_state state = session->state == TB_ADMIN_DOWN ? TB_ADMIN_DOWN : TB_DOWN;
+    tb_peer_say_goodbye(session, state, session->params->multiplier, GOODBYE_US, now);
+}
+
+const struct tb_bfd_role tb_ingress_role = {
+    .init = tb_peer_init,
+    .configure = tb_peer_configure,
+    .receive = receive,
+    .deadline = deadline,
+    .expire = expire,
+    .send_time = send_time,
+    .transmit = transmit,
+    .timers = timers,
+    .shut_down = shut_down,
+    .fail = tb_peer_fail,
+    .poll = tb_poll_request,
+    .repeat_interval_us = tb_peer_repeat_interval_us,
+};

@@ -1,0 +1,134 @@
+/*
+ * Timer negotiation, Demand mode and the Poll Sequences that carry both (RFC 5880 §6.5, §6.6,
+ * §6.8.3). What we advertise is frozen during a sequence; a change meanwhile takes the next one.
+ */
+#include "bfd/peer.h"
+
+#define LONGEST_ROUND_TRIP_NS TB_SECOND
+
+uint32_t tb_negotiated_tx_us(const struct tb_bfd_session *session)
+{
+    return tb_max(session->peer.tx_in_use_us, session->remote_min_rx_us);
+}
+
+uint32_t tb_negotiated_rx_us(const struct tb_bfd_session *session)
+{
+    return tb_max(session->peer.rx_in_use_us, session->remote_min_tx_us);
+}
+
+uint64_t tb_async_detection_us(const struct tb_bfd_session *session)
+{
+    return (uint64_t)session->remote_mult * tb_negotiated_rx_us(session);
+}
+
+static bool both_up(const struct tb_bfd_session *session)
+{
+    return session->state == TB_UP && session->remote_state == TB_UP;
+}
+
+bool tb_remote_demands(const struct tb_bfd_session *session)
+{
+    return session->remote_flags & TB_FLAG_DEMAND && both_up(session);
+}
+
+void tb_negotiation_reset(struct tb_bfd_session *session)
+{
+    struct tb_bfd_peer *peer = &session->peer;
+    peer->tx_us = peer->tx_in_use_us = tb_max(session->params->tx_us, TB_SECOND_US);
+    peer->rx_us = peer->rx_in_use_us = session->params->rx_us;
+    peer->polling = peer->wants_poll = false;
+    peer->demand_sent = peer->demand_acked = peer->demand_refused = false;
+    peer->polls = (struct tb_bfd_run){0};
+}
+
+static uint32_t wanted_rx_us(const struct tb_bfd_session *session)
+{
+    /* §6.8.3: Control packets may be slow while Echo does the detecting. */
+    uint32_t rx_us = session->params->rx_us;
+    return tb_echo_interval_us(session) ? tb_max(rx_us, TB_SECOND_US) : rx_us;
+}
+
+static bool wants_demand(const struct tb_bfd_session *session)
+{
+    return session->params->demand && both_up(session) && !session->peer.demand_refused;
+}
+
+/* A Poll Sequence is made of periodic packets, which a Min RX of zero forbids (§6.8.7). */
+static bool can_poll(const struct tb_bfd_session *session)
+{
+    return session->state == TB_UP && session->remote_min_rx_us != 0;
+}
+
+bool tb_poll_is_pending(const struct tb_bfd_session *session)
+{
+    const struct tb_bfd_peer *peer = &session->peer;
+    return can_poll(session) &&
+           (peer->wants_poll || peer->tx_us != session->params->tx_us ||
+            peer->rx_us != wanted_rx_us(session) || peer->demand_sent != wants_demand(session));
+}
+
+uint64_t tb_poll_start_time(const struct tb_bfd_session *session)
+{
+    const struct tb_bfd_peer *peer = &session->peer;
+    if (peer->polling || !can_poll(session))
+        return TB_NEVER;
+    if (tb_poll_is_pending(session))
+        return tb_max(peer->polls.due_ns, 1);
+    uint64_t every_us = session->params->poll_interval_us;
+    if (peer->demand_sent && every_us)
+        return tb_max(peer->polls.due_ns, tb_after(peer->polls.first_ns, every_us));
+    return TB_NEVER;
+}
+
+void tb_poll_start(struct tb_bfd_session *session)
+{
+    struct tb_bfd_peer *peer = &session->peer;
+    peer->tx_us = session->params->tx_us;
+    peer->rx_us = wanted_rx_us(session);
+    peer->demand_sent = wants_demand(session);
+    /* §6.8.3: sending slower and expecting faster both wait for the Final. */
+    peer->tx_in_use_us = tb_min(peer->tx_in_use_us, peer->tx_us);
+    peer->rx_in_use_us = tb_max(peer->rx_in_use_us, peer->rx_us);
+    peer->polling = true;
+    peer->wants_poll = false;
+}
+
+void tb_poll_end(struct tb_bfd_session *session, uint64_t final_ns)
+{
+    struct tb_bfd_peer *peer = &session->peer;
+    if (peer->polls.sent == 0 || final_ns < peer->polls.first_ns)
+        return;
+    peer->tx_in_use_us = peer->tx_us;
+    peer->rx_in_use_us = peer->rx_us;
+    peer->demand_acked = peer->demand_sent;
+    peer->polling = false;
+    /* §6.8.3: the next sequence waits a round trip, for the Finals to our other Polls. */
+    uint64_t round_trip_ns = tb_min(final_ns - peer->polls.first_ns, LONGEST_ROUND_TRIP_NS);
+    peer->polls.due_ns = peer->polls.sent == 1 ? final_ns : session->last_tx_ns + round_trip_ns;
+    peer->polls.sent = 0;
+}
+
+bool tb_poll_request(struct tb_bfd_session *session, struct tb_bfd_now now)
+{
+    (void)now;
+    if (!can_poll(session))
+        return false;
+    if (!session->peer.polling)
+        session->peer.wants_poll = true;
+    return true;
+}
+
+void tb_poll_mark(struct tb_bfd_session *session, struct tb_bfd_control *control, uint64_t now_ns)
+{
+    if (!session->peer.polling || control->flags & TB_FLAG_FINAL)
+        return;
+    control->flags |= TB_FLAG_POLL;
+    tb_run_count(&session->peer.polls, session->params->multiplier, tb_negotiated_tx_us(session),
+                 now_ns);
+}
+
+void tb_poll_for_change(struct tb_bfd_session *session)
+{
+    if (session->peer.demand_sent || tb_remote_demands(session))
+        session->peer.wants_poll = true;
+}
