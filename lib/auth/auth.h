@@ -34,6 +34,8 @@ struct tb_keyring {
 /* One thread's hashing state. Only creating it allocates. */
 struct tb_auth;
 struct tb_auth *tb_auth_create(void);
+/* Takes the route of a CPU without the SHA extensions, so that it can be tested on any. */
+struct tb_auth *tb_auth_create_without_sha_ni(void);
 void tb_auth_destroy(struct tb_auth *auth);
 
 struct tb_auth_check {

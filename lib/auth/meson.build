@@ -1,4 +1,6 @@
 auth_sources = files(
+  'auth.c',
+  'digest.c',
 )
 auth_needs = [wire_dep, ipsec_mb]
 auth_dep = declare_dependency(

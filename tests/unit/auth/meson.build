@@ -1,0 +1,2 @@
+sources = files('auth_test.cc')
+needs = [auth_dep, pcap]
