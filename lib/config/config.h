@@ -21,7 +21,7 @@ void tb_config_free(struct tb_config *config);
 /* `text` is a fragment with new keys and entries. A name that is taken is a mistake. */
 struct tb_config *tb_config_add(const struct tb_config *base, const char *text, size_t size,
                                 const char *file_name, struct tb_error *error);
-/* Removes an entry, or a key that no entry uses. */
+/* Removes an entry, or a key that no entry uses. Here and below, "key:NAME" also names a key. */
 struct tb_config *tb_config_delete(const struct tb_config *base, const char *name,
                                    struct tb_error *error);
 /* Each assignment is KEY=VALUE with the value in YAML; an empty value restores the default. */
@@ -37,7 +37,10 @@ void tb_entry_release(const struct tb_entry *entry);
 /* Compares what they mean, secrets included, and not where or how they were written. */
 bool tb_entry_equal(const struct tb_entry *a, const struct tb_entry *b);
 
-/* An entry with the role's defaults and no paths, held once, for a caller to fill in. */
+/*
+ * An entry with the role's defaults and no paths, held once, for a caller to fill in; NULL without
+ * memory. Its last release passes its arrays to free().
+ */
 struct tb_entry *tb_entry_create(enum tb_role role, const char *name);
 
 /* A path's place among the entry's, in the order written; false if it is not one of them. */
@@ -58,6 +61,7 @@ bool tb_config_can_follow(const struct tb_config *running, const struct tb_confi
  */
 const struct tb_addr *tb_port_source(const struct tb_port_config *port,
                                      const struct tb_addr *remote);
-/* The neighbour through which `remote` is reached: a gateway if it is off the link, else itself. */
+/* The neighbour through which `remote` is reached: a gateway if it is off the link and the port has
+ * one, else itself. */
 const struct tb_addr *tb_port_next_hop(const struct tb_port_config *port,
                                        const struct tb_addr *remote);

@@ -1,4 +1,27 @@
 config_sources = files(
+  'config.c',
+  'conflicts.c',
+  'edit.c',
+  'entry.c',
+  'entry_fields.c',
+  'fec.c',
+  'file.c',
+  'index.c',
+  'keys.c',
+  'labels.c',
+  'node.c',
+  'ports.c',
+  'reader.c',
+  'route.c',
+  'rules.c',
+  'rules_multipoint.c',
+  'rules_point.c',
+  'settings.c',
+  'suggest.c',
+  'table.c',
+  'text.c',
+  'value.c',
+  'value_address.c',
 )
 config_needs = [auth_dep, bfd_dep, yaml]
 config_dep = declare_dependency(

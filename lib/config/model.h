@@ -34,6 +34,7 @@ struct tb_label_range {
 struct tb_labels {
     struct tb_label_range *ranges; /* in the order written; they do not overlap */
     uint32_t range_count;
+    struct tb_label_lookup *lookup; /* private; may be NULL */
 };
 
 struct tb_stack {
@@ -71,7 +72,7 @@ struct tb_entry {
     uint32_t min_interval_us, max_interval_us;
     bool bootstrap_by_ping;
 
-    /* Into an LSP: heads, ingresses, and egresses with a reverse LSP */
+    /* Into an LSP: heads, ingresses, and egresses with a reverse LSP (they have a next hop) */
     uint8_t encapsulation;
     struct tb_stack push;             /* outer-labels, push or reverse-push */
     uint32_t entropy_label;           /* 0: none; else it and its indicator fit TB_PUSH_MAX too */
@@ -112,7 +113,7 @@ struct tb_port_config {
     uint32_t address_count;
     struct tb_addr *gateways;
     uint32_t gateway_count;
-    struct tb_static_neighbor *neighbors;
+    struct tb_static_neighbor *neighbors; /* sorted by address */
     uint32_t neighbor_count;
     char tap[16];
     bool accept_zero_checksum;
