@@ -49,18 +49,25 @@ void tb_host_release(struct tb_host *host, uint32_t cell);
 /* A session through this neighbour went Down: ask again, in case its MAC address changed. */
 void tb_host_doubt(struct tb_host *host, uint32_t cell, uint64_t now_ns);
 
-/* Membership is counted too. With no `sources` the join is for any source. */
+/*
+ * Membership is counted too. The join is source-specific if `sources` has some of the group's
+ * family and all of those are host addresses. Joins of one group add their sources up until the
+ * last leaves.
+ */
 bool tb_host_join(struct tb_host *host, unsigned port, const struct tb_addr *group,
                   const struct tb_prefix *sources, uint32_t source_count, uint64_t now_ns);
 void tb_host_leave(struct tb_host *host, unsigned port, const struct tb_addr *group,
                    uint64_t now_ns);
 
-/* When a link comes up, the port announces its addresses and groups, and resolves afresh. */
+/*
+ * When a link comes up, the port announces its addresses and groups, and resolves afresh. Links
+ * start as up.
+ */
 void tb_host_set_link(struct tb_host *host, unsigned port, bool up, uint64_t now_ns);
 
 /* Takes a TB_PACKET_HOST frame, and says why if it was of no use. */
 enum tb_drop tb_host_receive(struct tb_host *host, unsigned port, const uint8_t *frame,
                              const struct tb_packet *packet, uint64_t now_ns);
 
-/* Does a bounded amount of what is due. Cheap when nothing is. */
+/* Does a bounded amount of what is due. Cheap when nothing is. Call it every 10 ms or sooner. */
 void tb_host_run(struct tb_host *host, uint64_t now_ns);

@@ -44,6 +44,19 @@ static inline bool tb_addr_is_multicast(const struct tb_addr *addr)
     return addr->family == TB_IPV4 ? addr->bytes[0] >> 4 == 0xe : addr->bytes[0] == 0xff;
 }
 
+static inline bool tb_addr_is_unspecified(const struct tb_addr *addr)
+{
+    static const uint8_t zeros[16] = {0};
+    return memcmp(addr->bytes, zeros, sizeof(zeros)) == 0;
+}
+
+/* Neither a group nor all zeros. */
+static inline bool tb_mac_is_unicast(const struct tb_mac *mac)
+{
+    static const struct tb_mac zeros = {{0}};
+    return !(mac->bytes[0] & 1) && memcmp(mac, &zeros, sizeof(zeros)) != 0;
+}
+
 struct tb_addr tb_addr_from(enum tb_family family, const uint8_t *bytes);
 bool tb_addr_parse(const char *text, struct tb_addr *addr);
 /* Returns `text`, which is empty for an address without a family. */

@@ -55,6 +55,7 @@
     X(POLL_RATE, "poll_rate")                                                                      \
     X(HOST_RATE, "host_rate")                                                                      \
     X(HOST_IGNORED, "host_ignored")                                                                \
+    X(HOST_MALFORMED, "host_malformed")                                                            \
     X(PING_RATE, "lsp_ping_rate")                                                                  \
     X(PING_SOURCE, "lsp_ping_source")                                                              \
     X(PING_IGNORED, "lsp_ping_ignored")                                                            \

@@ -1,10 +1,13 @@
 wire_sources = files(
   'addr.c',
+  'arp.c',
   'control.c',
   'drop.c',
   'encap.c',
   'error.c',
   'fec.c',
+  'group.c',
+  'icmp.c',
   'packet.c',
 )
 wire_needs = []
