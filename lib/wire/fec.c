@@ -1,8 +1,25 @@
 #include "wire/fec.h"
 
+#include "wire/bytes.h"
 #include "wire/packet.h"
 
 typedef unsigned __int128 wide;
+
+static bool is_generic_id(const uint8_t *opaque, size_t size)
+{
+    return size == TB_FEC_GENERIC_ID_SIZE && tb_get32(opaque) >> 8 == TB_FEC_GENERIC_ID_HEADER;
+}
+
+bool tb_fec_set_opaque(struct tb_fec *fec, const uint8_t *value, size_t size)
+{
+    if (size == 0 || size > TB_FEC_OPAQUE_MAX)
+        return false;
+    bool generic = is_generic_id(value, size);
+    fec->id = generic ? tb_get32(value + 3) : 0;
+    fec->opaque_size = generic ? 0 : size;
+    memcpy(fec->opaque, value, fec->opaque_size);
+    return true;
+}
 
 static bool is_prefix(const struct tb_fec *fec)
 {
@@ -65,17 +82,27 @@ static bool equal_but_for_counter(struct tb_fec a, struct tb_fec b)
     set_counter(&b, 0);
     return a.type == b.type && a.id == b.id && a.tunnel_id == b.tunnel_id && a.lsp_id == b.lsp_id &&
            a.bits == b.bits && tb_addr_equal(&a.address, &b.address) &&
-           tb_addr_equal(&a.extended_id, &b.extended_id) && tb_addr_equal(&a.sender, &b.sender) &&
+           memcmp(a.extended_id.bytes, b.extended_id.bytes, sizeof(a.extended_id.bytes)) == 0 &&
+           tb_addr_equal(&a.sender, &b.sender) &&
            (a.protocol == b.protocol || a.protocol == 0 || b.protocol == 0) &&
            a.opaque_size == b.opaque_size && memcmp(a.opaque, b.opaque, a.opaque_size) == 0;
 }
 
+/* An opaque value may spell out a generic id. */
+static struct tb_fec with_id_unpacked(const struct tb_fec *fec)
+{
+    struct tb_fec unpacked = *fec;
+    tb_fec_set_opaque(&unpacked, fec->opaque, fec->opaque_size);
+    return unpacked;
+}
+
 bool tb_fec_index(const struct tb_fec *first, const struct tb_fec *fec, uint32_t *index)
 {
-    if (first->type == TB_FEC_NONE || !equal_but_for_counter(*first, *fec))
+    struct tb_fec a = with_id_unpacked(first), b = with_id_unpacked(fec);
+    if (a.type == TB_FEC_NONE || !equal_but_for_counter(a, b))
         return false;
-    wide start = get_counter(first), counter = get_counter(fec);
-    if (counter < start || counter - start > UINT32_MAX)
+    wide start = get_counter(&a), counter = get_counter(&b);
+    if (counter < start || counter - start > (first->opaque_size != 0 ? 0 : UINT32_MAX))
         return false;
     *index = counter - start;
     return true;

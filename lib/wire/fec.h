@@ -2,11 +2,15 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #include "wire/addr.h"
 
 #define TB_FEC_OPAQUE_MAX 64
+/* RFC 6388 §2.3.1: the usual opaque value is type 1, length 4, and an id. */
+#define TB_FEC_GENERIC_ID_HEADER 0x010004
+#define TB_FEC_GENERIC_ID_SIZE 7
 
 enum tb_fec_type {
     TB_FEC_NONE,
@@ -37,6 +41,9 @@ static inline bool tb_fec_is_multipoint(const struct tb_fec *fec)
 {
     return fec->type >= TB_FEC_RSVP_P2MP;
 }
+
+/* Sets an mLDP FEC's `id` or else its `opaque`. False if the value is empty or too long. */
+bool tb_fec_set_opaque(struct tb_fec *fec, const uint8_t *value, size_t size);
 
 /*
  * The FEC of the label `index` places into a range whose first label has `first`: a prefix counts

@@ -6,8 +6,10 @@ wire_sources = files(
   'encap.c',
   'error.c',
   'fec.c',
+  'fec_tlv.c',
   'group.c',
   'icmp.c',
+  'lsp_ping.c',
   'packet.c',
 )
 wire_needs = []
