@@ -28,6 +28,17 @@ bool tb_eal_has_hugepages(void);
 void tb_eal_join(void);
 void tb_eal_leave(void);
 
+struct tb_telemetry;
+
+/*
+ * Makes the command `name`, such as "/treebeat/stats", answer in dpdk-telemetry.py. `collect` runs
+ * on a thread of DPDK's, at any time until the process ends or it is replaced by NULL, and calls
+ * tb_telemetry_put for each of up to 256 counters.
+ */
+bool tb_eal_telemetry(const char *name, const char *help,
+                      void (*collect)(struct tb_telemetry *out));
+void tb_telemetry_put(struct tb_telemetry *out, const char *name, uint64_t value);
+
 struct tb_device;
 
 struct tb_device_status {
@@ -46,6 +57,7 @@ struct tb_device_status {
  */
 struct tb_device *tb_device_open(const struct tb_device_spec *spec, unsigned queue_count,
                                  const int *nodes, struct tb_error *error);
+/* Once no worker uses its queues. */
 void tb_device_close(struct tb_device *device);
 
 unsigned tb_device_queue_count(const struct tb_device *device);

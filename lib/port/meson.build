@@ -1,8 +1,30 @@
 port_sources = files(
+  'af_packet.c',
+  'af_xdp.c',
+  'args.c',
+  'clock.c',
+  'clockmap.c',
+  'device.c',
+  'eal.c',
+  'ethdev.c',
+  'flow.c',
+  'log.c',
+  'memif.c',
+  'memif_socket.c',
+  'netdev.c',
+  'pci.c',
+  'pool.c',
+  'queue.c',
+  'sockets.c',
+  'stamps.c',
+  'tap.c',
+  'telemetry.c',
 )
-port_needs = [wire_dep, dpdk, numa, threads]
+port_needs = [wire_dep, dpdk, numa, threads, dependency('dl')]
 port_dep = declare_dependency(
   link_with: static_library('tb_port', port_sources, include_directories: lib_include,
-                            dependencies: port_needs),
+                            dependencies: port_needs,
+                            c_args: '-DALLOW_EXPERIMENTAL_API'), # see compat.h
+  link_args: '-Wl,--export-dynamic-symbol=rte_intr_callback_unregister', # see memif.c
   include_directories: lib_include,
   dependencies: port_needs)

@@ -1,0 +1,68 @@
+/*
+ * All that depends on the DPDK version. Checked against 22.11, 23.11 and 24.11.
+ * Two calls that we use are experimental in some: rte_eth_read_clock and rte_intr_fd_get.
+ */
+#pragma once
+
+#include <rte_dev.h>
+#include <rte_ethdev.h>
+#include <rte_flow.h>
+#include <rte_interrupts.h>
+#include <rte_mbuf.h>
+#include <rte_telemetry.h>
+#include <rte_version.h>
+
+#define TB_DPDK_SINCE(year, month) (RTE_VERSION >= RTE_VERSION_NUM(year, month, 0, 0))
+
+#define TB_MEMIF_HAS_OWNER TB_DPDK_SINCE(23, 3) /* the arguments owner-uid and owner-gid */
+
+static inline int tb_telemetry_add(struct rte_tel_data *data, const char *name, uint64_t value)
+{
+#if TB_DPDK_SINCE(23, 3)
+    return rte_tel_data_add_dict_uint(data, name, value);
+#else
+    return rte_tel_data_add_dict_u64(data, name, value);
+#endif
+}
+
+struct tb_memif_ring {
+    struct rte_intr_handle *interrupt;
+    uint8_t log2_size;
+};
+
+/* The layout of the memif driver's private queue. Later releases have a third counter. */
+struct tb_memif_queue {
+    struct rte_mempool *pool;
+    void *device;
+    int type;
+    uint16_t region;
+    uint16_t port;
+    uint32_t ring_offset;
+    uint16_t cursors[2];
+    void *buffers;
+    uint64_t counters[2];
+    union {
+        struct tb_memif_ring ring;
+        struct {
+            uint64_t errors;
+            struct tb_memif_ring later_ring;
+        };
+    };
+};
+
+/*
+ * The slots in the receive ring of a connected memif port, which the client chose and no call
+ * tells: 0 if it made none for this queue, and -1 if the layout is not the one above.
+ */
+static inline int tb_memif_ring_size(uint16_t port, uint16_t index, const struct rte_mempool *pool)
+{
+    const struct tb_memif_queue *queue = rte_eth_fp_ops[port].rxq.data[index];
+    if (TB_DPDK_SINCE(26, 0) || !queue || queue->pool != pool || queue->port != port)
+        return -1;
+    /* The counter came within stable series, so look for the pointer and not at the version. */
+    const struct tb_memif_ring *ring =
+        rte_mem_virt2memseg_list(queue->ring.interrupt) ? &queue->ring : &queue->later_ring;
+    if (!rte_mem_virt2memseg_list(ring->interrupt) || ring->log2_size > 15)
+        return -1;
+    return rte_intr_fd_get(ring->interrupt) < 0 ? 0 : 1 << ring->log2_size;
+}

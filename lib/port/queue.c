@@ -1,0 +1,195 @@
+/* The calls that a worker makes on an ethdev queue. */
+#include "port/internal.h"
+
+#include <rte_prefetch.h>
+
+#include "port/tsc.h"
+
+/* Vector drivers round a request down to a multiple of 4 or 8, and answer a smaller one with 0. */
+#define REQUEST_STEP 8
+/* A NIC's ring is refilled in batches, so it overflows while this many slots are still unarmed. */
+#define REFILL_SLACK 64
+#define VLAN_ID_MASK 0xfff
+
+static inline struct tb_port_queue *port_queue(struct tb_queue *queue)
+{
+    return (struct tb_port_queue *)queue;
+}
+
+static inline void free_held(struct tb_port_queue *queue)
+{
+    if (queue->held_count == 0)
+        return;
+    if (queue->held_plain)
+        rte_mempool_put_bulk(queue->pool, (void **)queue->held, queue->held_count);
+    else
+        rte_pktmbuf_free_bulk(queue->held, queue->held_count);
+    queue->held_count = 0;
+}
+
+/* A driver without buffers returns nothing, just as if its queue were empty. */
+static inline bool starved(const struct tb_port_queue *queue)
+{
+    const struct rte_mempool_cache *cache = rte_mempool_default_cache(queue->pool, rte_lcore_id());
+    unsigned cached = cache ? cache->len : 0;
+    return cached < TB_BURST &&
+           cached + rte_mempool_get_ops(queue->pool->ops_index)->get_count(queue->pool) < TB_BURST;
+}
+
+/* Of most drivers, only an answer of 0 proves that nothing is left. Returns whether that is so. */
+static inline bool fetch(struct tb_port_queue *queue)
+{
+    unsigned count = 0, got;
+    do {
+        unsigned room = RTE_ALIGN_FLOOR(TB_BURST - count, REQUEST_STEP);
+        got = rte_eth_rx_burst(queue->port, queue->index, queue->held + count, room);
+        count += got;
+    } while (!queue->short_means_empty && got > 0 && count <= TB_BURST - REQUEST_STEP);
+    queue->held_count = count;
+    return queue->short_means_empty ? count < TB_BURST : got == 0;
+}
+
+/* Whether the ring was full before the burst was taken from it. */
+static bool ring_was_full(const struct tb_port_queue *queue)
+{
+    uint16_t offset = queue->queue.depth - queue->held_count - 1;
+    return rte_eth_rx_descriptor_status(queue->port, queue->index, offset) == RTE_ETH_RX_DESC_DONE;
+}
+
+static inline void describe(struct tb_port_queue *queue, struct tb_burst *burst, bool empty)
+{
+    unsigned count = queue->held_count, segments = 1;
+    for (unsigned i = 0; i < count; i++) {
+        const struct rte_mbuf *buffer = queue->held[i];
+        struct tb_frame *frame = &burst->frames[i];
+        frame->data = rte_pktmbuf_mtod(buffer, const uint8_t *);
+        rte_prefetch0(frame->data);
+        frame->size = buffer->data_len;
+        frame->vlan =
+            buffer->ol_flags & RTE_MBUF_F_RX_VLAN_STRIPPED ? buffer->vlan_tci & VLAN_ID_MASK : 0;
+        segments |= buffer->nb_segs;
+    }
+    queue->held_plain = queue->plain_buffers && segments == 1;
+
+    burst->count = count;
+    burst->lost = empty ? starved(queue) : queue->probes_ring && ring_was_full(queue);
+    burst->drained = empty && !burst->lost;
+    burst->stamped = false;
+    burst->now_ns = tb_tsc_ns();
+}
+
+static void receive(struct tb_queue *base, struct tb_burst *burst)
+{
+    struct tb_port_queue *queue = port_queue(base);
+    free_held(queue);
+    describe(queue, burst, fetch(queue));
+}
+
+static void receive_stamped(struct tb_queue *base, struct tb_burst *burst)
+{
+    struct tb_port_queue *queue = port_queue(base);
+    receive(base, burst);
+    tb_stamps_apply(&queue->stamps, queue->held, burst);
+}
+
+static unsigned reserve(struct tb_queue *base, uint8_t **buffers, unsigned count)
+{
+    struct tb_port_queue *queue = port_queue(base);
+    tb_queue_reclaim(queue, 0);
+    count = RTE_MIN(count, (unsigned)TB_BURST);
+    while (count > 0 && rte_pktmbuf_alloc_bulk(queue->pool, queue->lent, count) != 0)
+        count /= 2;
+    for (unsigned i = 0; i < count; i++)
+        buffers[i] = rte_pktmbuf_mtod(queue->lent[i], uint8_t *);
+    queue->lent_count = count;
+    return count;
+}
+
+void tb_queue_reclaim(struct tb_port_queue *queue, unsigned sent)
+{
+    if (queue->lent_count > sent)
+        rte_mempool_put_bulk(queue->pool, (void **)queue->lent + sent, queue->lent_count - sent);
+    queue->lent_count = 0;
+}
+
+static unsigned send_lent(struct tb_queue *base, const uint16_t *sizes, unsigned count)
+{
+    struct tb_port_queue *queue = port_queue(base);
+    for (unsigned i = 0; i < count; i++)
+        queue->lent[i]->pkt_len = queue->lent[i]->data_len = sizes[i];
+    unsigned sent = 0, taken = 1;
+    /* Some drivers take only part of a burst at a time, although they have room. */
+    while (sent < count && taken > 0) {
+        taken = rte_eth_tx_burst(queue->port, queue->index, queue->lent + sent, count - sent);
+        sent += taken;
+    }
+    tb_queue_reclaim(queue, sent);
+    return sent;
+}
+
+/* Whoever closes the gate does the mirror image, so one of the two always sees the other. */
+static inline bool enter_gate(struct tb_port_queue *queue)
+{
+    atomic_store(&queue->inside, true);
+    return atomic_load(&queue->open);
+}
+
+static inline void leave_gate(struct tb_port_queue *queue)
+{
+    atomic_store_explicit(&queue->inside, false, memory_order_release);
+}
+
+static void receive_gated(struct tb_queue *base, struct tb_burst *burst)
+{
+    struct tb_port_queue *queue = port_queue(base);
+    bool open = enter_gate(queue);
+    free_held(queue);
+    bool empty = !open || fetch(queue);
+    leave_gate(queue);
+    base->depth = atomic_load_explicit(&queue->ring_size, memory_order_relaxed);
+    describe(queue, burst, empty);
+}
+
+static unsigned send_gated(struct tb_queue *base, const uint16_t *sizes, unsigned count)
+{
+    struct tb_port_queue *queue = port_queue(base);
+    unsigned sent = send_lent(base, sizes, enter_gate(queue) ? count : 0);
+    leave_gate(queue);
+    return sent;
+}
+
+void tb_queue_init(struct tb_port_queue *queue, const struct tb_device *device, unsigned index)
+{
+    const struct tb_driver *driver = device->driver;
+    bool hardware = !driver->software && device->rx_ring >= 4 * REFILL_SLACK;
+    queue->queue = (struct tb_queue){
+        .receive = device->stamped ? receive_stamped : receive,
+        .reserve = reserve,
+        .send = send_lent,
+        .depth = hardware ? device->rx_ring - REFILL_SLACK : device->rx_ring,
+    };
+    queue->port = device->port;
+    queue->index = index;
+    queue->short_means_empty = driver->software;
+    queue->plain_buffers = driver->copies;
+    queue->probes_ring = hardware;
+    queue->tx_socket = -1;
+}
+
+void tb_queue_gate_sending(struct tb_port_queue *queue)
+{
+    queue->queue.send = send_gated;
+}
+
+void tb_queue_use_gate(struct tb_port_queue *queue)
+{
+    atomic_store(&queue->ring_size, queue->queue.depth);
+    queue->queue.receive = receive_gated;
+    tb_queue_gate_sending(queue);
+}
+
+void tb_queue_release(struct tb_port_queue *queue)
+{
+    free_held(queue);
+    tb_queue_reclaim(queue, 0);
+}

@@ -1,0 +1,71 @@
+#include "port/tap.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/if_tun.h>
+#include <net/if.h>
+#include <net/if_arp.h>
+#include <sys/ioctl.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+static bool attach(int fd, struct ifreq *request, struct tb_error *error)
+{
+    request->ifr_flags = IFF_TAP | IFF_NO_PI;
+    if (ioctl(fd, TUNSETIFF, request) == 0)
+        return true;
+    const char *name = request->ifr_name;
+    if (errno == EPERM)
+        return tb_fail(error,
+                       "tap %s: no permission to make it; run as root, or `setcap "
+                       "cap_net_admin+ep` the program",
+                       name);
+    if (errno == EBUSY || errno == EINVAL)
+        return tb_fail(error, "tap %s: another interface or program has that name", name);
+    return tb_fail(error, "tap %s: cannot make it: %s", name, strerror(errno));
+}
+
+static bool bring_up(struct ifreq *request, const struct tb_mac *mac, struct tb_error *error)
+{
+    int control = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    request->ifr_hwaddr.sa_family = ARPHRD_ETHER;
+    memcpy(request->ifr_hwaddr.sa_data, mac->bytes, sizeof(mac->bytes));
+    bool done = control >= 0 && ioctl(control, SIOCSIFHWADDR, request) == 0 &&
+                ioctl(control, SIOCGIFFLAGS, request) == 0;
+    request->ifr_flags |= IFF_UP;
+    if (!done || ioctl(control, SIOCSIFFLAGS, request) < 0)
+        done = tb_fail(error, "tap %s: cannot set its address and bring it up: %s",
+                       request->ifr_name, strerror(errno));
+    if (control >= 0)
+        close(control);
+    return done;
+}
+
+int tb_tap_open(const char *name, const struct tb_mac *mac, struct tb_error *error)
+{
+    /* The kernel would take an empty name, or one with %, as a pattern. */
+    size_t size = strlen(name);
+    if (size == 0 || size >= IFNAMSIZ || strpbrk(name, "%/: \t\n")) {
+        tb_refuse(error,
+                  "a tap's name has 1 to %d characters, and no space, %%, / or :", IFNAMSIZ - 1);
+        return -1;
+    }
+    int fd = open("/dev/net/tun", O_RDWR | O_NONBLOCK | O_CLOEXEC);
+    if (fd < 0) {
+        tb_fail(error, "tap %s: cannot open /dev/net/tun: %s; run `modprobe tun`, as root", name,
+                strerror(errno));
+        return -1;
+    }
+    struct ifreq request = {0};
+    memcpy(request.ifr_name, name, size + 1);
+    if (attach(fd, &request, error) && bring_up(&request, mac, error))
+        return fd;
+    close(fd);
+    return -1;
+}
+
+bool tb_tap_set_carrier(int fd, bool up)
+{
+    int carrier = up;
+    return ioctl(fd, TUNSETCARRIER, &carrier) == 0;
+}
