@@ -1,0 +1,103 @@
+#include "wheel.h"
+
+#include <stdlib.h>
+
+#include "bfd/time.h"
+#include "memory.h"
+
+#define SLAB_CHUNKS 4095
+#define LAG_MAX (GEN_WHEEL_SLOTS / 2)
+
+struct gen_slab {
+    struct gen_chunk chunks[SLAB_CHUNKS];
+    struct gen_slab *next;
+};
+
+static void add_slab(struct gen_wheel *wheel)
+{
+    struct gen_slab *slab = gen_alloc(1, sizeof(*slab));
+    slab->next = wheel->slabs;
+    wheel->slabs = slab;
+    for (unsigned i = 0; i < SLAB_CHUNKS; i++)
+        gen_wheel_release(wheel, &slab->chunks[i]);
+}
+
+void gen_wheel_init(struct gen_wheel *wheel, uint64_t tick_ns, uint64_t now_ns)
+{
+    *wheel = (struct gen_wheel){.tick_ns = tick_ns, .origin_ns = now_ns};
+    add_slab(wheel);
+}
+
+void gen_wheel_free(struct gen_wheel *wheel)
+{
+    while (wheel->slabs != NULL) {
+        struct gen_slab *slab = wheel->slabs;
+        wheel->slabs = slab->next;
+        free(slab);
+    }
+}
+
+void gen_wheel_set_time(struct gen_wheel *wheel, uint64_t now_ns)
+{
+    if (now_ns - wheel->origin_ns < (wheel->now + 1) * wheel->tick_ns)
+        return;
+    wheel->now = (now_ns - wheel->origin_ns) / wheel->tick_ns;
+    if (wheel->now - wheel->cursor > LAG_MAX) {
+        wheel->origin_ns += (wheel->now - wheel->cursor - LAG_MAX) * wheel->tick_ns;
+        wheel->now = wheel->cursor + LAG_MAX;
+    }
+}
+
+struct gen_chunk *gen_wheel_take(struct gen_wheel *wheel)
+{
+    while (wheel->slots[wheel->cursor % GEN_WHEEL_SLOTS] == NULL) {
+        if (wheel->cursor == wheel->now)
+            return NULL;
+        wheel->cursor++;
+    }
+    struct gen_chunk **slot = &wheel->slots[wheel->cursor % GEN_WHEEL_SLOTS];
+    struct gen_chunk *chunk = *slot;
+    *slot = chunk->next;
+    if (chunk->next != NULL)
+        for (size_t offset = 0; offset < sizeof(*chunk); offset += 64)
+            __builtin_prefetch((const char *)chunk->next + offset);
+    return chunk;
+}
+
+/* The chunk released last is used first, while it is still in the cache. */
+void gen_wheel_release(struct gen_wheel *wheel, struct gen_chunk *chunk)
+{
+    chunk->next = wheel->spare;
+    wheel->spare = chunk;
+}
+
+struct gen_chunk *gen_wheel_extend(struct gen_wheel *wheel, struct gen_chunk **slot)
+{
+    if (wheel->spare == NULL)
+        add_slab(wheel);
+    struct gen_chunk *chunk = wheel->spare;
+    wheel->spare = chunk->next;
+    chunk->next = *slot;
+    chunk->count = 0;
+    *slot = chunk;
+    return chunk;
+}
+
+uint64_t gen_wheel_next_ns(const struct gen_wheel *wheel, uint64_t limit_ns)
+{
+    for (uint64_t tick = wheel->cursor; tick < wheel->cursor + GEN_WHEEL_SLOTS; tick++) {
+        uint64_t due_ns = wheel->origin_ns + tick * wheel->tick_ns;
+        if (due_ns >= limit_ns || wheel->slots[tick % GEN_WHEEL_SLOTS] != NULL)
+            return tb_min(due_ns, limit_ns);
+    }
+    return limit_ns;
+}
+
+struct gen_jitter gen_jitter_for(const struct gen_wheel *wheel, uint32_t interval_us,
+                                 uint8_t multiplier, uint64_t nap_ns)
+{
+    uint64_t least = (uint64_t)interval_us * 750 / wheel->tick_ns + 2;
+    uint64_t most =
+        ((uint64_t)interval_us * (multiplier == 1 ? 900 : 1000) - nap_ns) / wheel->tick_ns;
+    return (struct gen_jitter){least, most > least ? most - least : 1};
+}

@@ -1,0 +1,72 @@
+/*
+ * The schedule: a timing wheel whose slots hold the timers themselves, in chunks. Adding and taking
+ * a timer both stream through memory, so a million sessions cost no cache miss each.
+ */
+#pragma once
+
+#include <stdint.h>
+
+#define GEN_WHEEL_SLOTS 16384
+#define GEN_WHEEL_REACH (GEN_WHEEL_SLOTS / 4) /* how many ticks ahead a timer can be set */
+#define GEN_CHUNK_TIMERS 63
+
+/* The fields are the caller's. */
+struct gen_timer {
+    uint32_t id, tag;
+    uint64_t ns;
+};
+
+struct gen_chunk {
+    struct gen_chunk *next;
+    uint64_t count;
+    struct gen_timer timers[GEN_CHUNK_TIMERS];
+};
+
+struct gen_wheel {
+    uint64_t tick_ns;
+    uint64_t origin_ns; /* of tick 0 */
+    uint64_t cursor;    /* the first tick that may hold timers */
+    uint64_t now;       /* the present tick */
+    struct gen_chunk *spare;
+    struct gen_slab *slabs;
+    struct gen_chunk *slots[GEN_WHEEL_SLOTS]; /* the chunk being filled comes first */
+};
+
+void gen_wheel_init(struct gen_wheel *wheel, uint64_t tick_ns, uint64_t now_ns);
+void gen_wheel_free(struct gen_wheel *wheel);
+
+/* Moves the present. A wheel that has fallen very far behind gives up the excess time. */
+void gen_wheel_set_time(struct gen_wheel *wheel, uint64_t now_ns);
+
+/* Timers that are due, or NULL. The caller gives the chunk back with gen_wheel_release. */
+struct gen_chunk *gen_wheel_take(struct gen_wheel *wheel);
+void gen_wheel_release(struct gen_wheel *wheel, struct gen_chunk *chunk);
+
+/* When the next timer is due, or `limit_ns` if that is sooner. */
+uint64_t gen_wheel_next_ns(const struct gen_wheel *wheel, uint64_t limit_ns);
+
+struct gen_chunk *gen_wheel_extend(struct gen_wheel *wheel, struct gen_chunk **slot);
+
+/* Sets a timer `ticks` after the present tick, at most GEN_WHEEL_REACH. */
+static inline void gen_wheel_add(struct gen_wheel *wheel, uint64_t ticks, struct gen_timer timer)
+{
+    struct gen_chunk **slot = &wheel->slots[(wheel->now + ticks) % GEN_WHEEL_SLOTS];
+    struct gen_chunk *chunk = *slot;
+    if (__builtin_expect(!chunk || chunk->count == GEN_CHUNK_TIMERS, 0))
+        chunk = gen_wheel_extend(wheel, slot);
+    chunk->timers[chunk->count++] = timer;
+}
+
+/* The ticks between two packets of a session: `least`, and fewer than `range` more. */
+struct gen_jitter {
+    uint32_t least, range;
+};
+
+/* RFC 5880 §6.8.7, leaving room for a tick of rounding and for a nap of `nap_ns`. */
+struct gen_jitter gen_jitter_for(const struct gen_wheel *wheel, uint32_t interval_us,
+                                 uint8_t multiplier, uint64_t nap_ns);
+
+static inline uint32_t gen_jitter_ticks(struct gen_jitter jitter, uint32_t random)
+{
+    return jitter.least + (uint32_t)((uint64_t)random * jitter.range >> 32);
+}
