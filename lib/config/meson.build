@@ -1,4 +1,5 @@
 config_sources = files(
+  'profile.c',
   'config.c',
   'conflicts.c',
   'edit.c',

@@ -1,9 +1,11 @@
 /* AF_XDP ports. */
 #include "port/netdev.h"
 
+#include <dlfcn.h>
 #include <linux/ethtool.h>
 #include <linux/if_xdp.h>
 #include <linux/sockios.h>
+#include <stdarg.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
 
@@ -11,6 +13,22 @@
 
 /* The driver lends the kernel this many buffers, however large the receive ring is. */
 #define FILL_BUFFERS 2048
+
+static int log_warning(int level, const char *format, va_list list)
+{
+    return level == 0 ? vfprintf(rte_log_get_stream(), format, list) : 0;
+}
+
+/* The driver's libraries print to standard error even when all is well. */
+static void capture_library_log(const char *library, const char *setter)
+{
+    void *handle = dlopen(library, RTLD_LAZY | RTLD_NOLOAD);
+    void *(*set_print)(__typeof__(log_warning) *) = handle ? dlsym(handle, setter) : NULL;
+    if (set_print)
+        set_print(log_warning);
+    if (handle)
+        dlclose(handle);
+}
 
 static unsigned channel_count(const struct tb_netdev *netdev)
 {
@@ -55,6 +73,8 @@ static bool probe_af_xdp(struct tb_device *device, struct tb_error *error)
                        "-L %s combined %u`",
                        device->label, channels, netdev->name, device->queue_count);
     tb_args_default(args, "queue_count=%u", channels);
+    capture_library_log("libbpf.so.1", "libbpf_set_print");
+    capture_library_log("libxdp.so.1", "libxdp_set_print");
     device->rx_ring = rte_align32prevpow2(tb_min(device->rx_ring, FILL_BUFFERS));
     device->tx_ring = rte_align32prevpow2(tb_min(device->tx_ring, FILL_BUFFERS));
     netdev->socket_count =

@@ -9,6 +9,9 @@
 #include "port/clock.h"
 #include "port/wrap.h"
 
+/* virtio does not tell the size that the hypervisor chose; this is the least that QEMU allows. */
+#define VIRTIO_USUAL_RING 256
+
 static bool read_port_clock(void *context, uint64_t *ticks)
 {
     const struct tb_device *device = context;
@@ -24,14 +27,15 @@ static void set_clock_reader(struct tb_device *device, bool (*read)(void *, uint
     }
 }
 
-/* A driver may give a ring fewer slots than it agreed to, as virtio does. */
+/* A driver may give a ring fewer slots than it agreed to. */
 static void correct_depths(struct tb_device *device)
 {
     for (unsigned i = 0; i < device->queue_count; i++) {
         struct tb_port_queue *queue = device->queues[i];
-        struct rte_eth_rxq_info info;
-        if (rte_eth_rx_queue_info_get(device->port, i, &info) == 0 && info.nb_desc > 0 &&
-            info.nb_desc < queue->queue.depth) {
+        struct rte_eth_rxq_info info = {0};
+        if (rte_eth_rx_queue_info_get(device->port, i, &info) < 0)
+            info.nb_desc = strstr(device->info.driver_name, "virtio") ? VIRTIO_USUAL_RING : 0;
+        if (info.nb_desc > 0 && info.nb_desc < queue->queue.depth) {
             queue->queue.depth = info.nb_desc;
             queue->probes_ring = false;
         }

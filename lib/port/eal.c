@@ -69,10 +69,12 @@ static size_t memory_needed(const struct tb_eal_options *options)
             is_linux ? spec->driver == TB_DRIVER_AF_PACKET : tb_starts_with(name, "net_memif");
         unsigned slots = (profile && profile->rx_ring ? profile->rx_ring : TB_DEFAULT_RX_RING) +
                          (profile && profile->tx_ring ? profile->tx_ring : TB_DEFAULT_TX_RING);
-        buffers += tb_pool_buffer_count(copies ? 0 : slots + TB_DEFAULT_RX_RING);
+        bool xdp = is_linux || tb_starts_with(name, "net_af_xdp");
+        buffers += tb_pool_buffer_count(copies ? 0 : slots + (xdp ? TB_XDP_EXTRA_SLOTS : 0));
     }
     if (options->device_count == 0 || user_gave(options, "--vdev -a --allow"))
-        buffers += tb_pool_buffer_count(2 * TB_DEFAULT_RX_RING + TB_DEFAULT_TX_RING);
+        buffers +=
+            tb_pool_buffer_count(TB_DEFAULT_RX_RING + TB_DEFAULT_TX_RING + TB_XDP_EXTRA_SLOTS);
     return BASE_MEMORY + buffers * BYTES_PER_BUFFER * tb_max(options->queue_count, 1);
 }
 

@@ -109,6 +109,7 @@ void tb_ethdev_close(struct tb_device *device);
 #define TB_POOL_NAME "tb_%u_%u" /* port and queue */
 #define TB_DEFAULT_RX_RING 4096
 #define TB_DEFAULT_TX_RING 1024
+#define TB_XDP_EXTRA_SLOTS 4096 /* the fill and completion rings of AF_XDP */
 unsigned tb_pool_buffer_count(unsigned ring_slots);
 struct rte_mempool *tb_pool_create(const struct tb_device *device, unsigned index, int node);
 

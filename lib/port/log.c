@@ -32,6 +32,8 @@ void tb_log_capture(bool echo)
     static FILE *stream;
     if (!stream)
         stream = fopencookie(NULL, "w", (cookie_io_functions_t){.write = keep});
+    if (stream)
+        setvbuf(stream, NULL, _IONBF, 0);
     echoing = echo;
     rte_openlog_stream(stream);
 }

@@ -38,7 +38,7 @@ struct rte_mempool *tb_pool_create(const struct tb_device *device, unsigned inde
 
     unsigned slots = device->driver->copies ? 0 : device->rx_ring + device->tx_ring;
     if (device->driver == &tb_af_xdp_driver)
-        slots += TB_DEFAULT_RX_RING; /* its fill and completion rings */
+        slots += TB_XDP_EXTRA_SLOTS;
     /* Without DMA, buffers may cross pages. AF_XDP needs that: it assumes one unbroken array. */
     unsigned flags = device->driver->software ? RTE_MEMPOOL_F_NO_IOVA_CONTIG : 0;
 

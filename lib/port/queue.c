@@ -172,7 +172,8 @@ void tb_queue_init(struct tb_port_queue *queue, const struct tb_device *device, 
     queue->index = index;
     queue->short_means_empty = driver->software;
     queue->plain_buffers = driver->copies;
-    queue->probes_ring = hardware;
+    /* mlx5 answers by walking the whole ring. */
+    queue->probes_ring = hardware && !strstr(device->info.driver_name, "mlx5");
     queue->tx_socket = -1;
 }
 
