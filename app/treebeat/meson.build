@@ -1,0 +1,31 @@
+treebeat_exe = executable('treebeat',
+  files(
+    'capture.c',
+    'change.c',
+    'demo.c',
+    'demo_lab.c',
+    'doctor.c',
+    'doctor_devices.c',
+    'doctor_host.c',
+    'main.c',
+    'options.c',
+    'output.c',
+    'paths.c',
+    'probe.c',
+    'request.c',
+    'session_view.c',
+    'show.c',
+    'stats.c',
+    'sysfs.c',
+    'table.c',
+    'top.c',
+    'top_frame.c',
+    'top_sample.c',
+    'watch.c',
+  ),
+  dependencies: [client_dep, pcap, ncurses],
+  install: true)
+
+install_man('treebeat.1')
+install_data('completion.bash', rename: 'treebeat',
+  install_dir: get_option('datadir') / 'bash-completion/completions')

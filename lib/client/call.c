@@ -197,6 +197,11 @@ enum tb_call_step tb_call_next(struct tb_call *call, int timeout_ms, const char 
     return TB_CALL_FAILED;
 }
 
+bool tb_call_was_refused(const struct tb_call *call)
+{
+    return json_is_false(json_object_get(call->answer, "ok"));
+}
+
 void tb_call_end(struct tb_call *call)
 {
     if (call == NULL)

@@ -11,3 +11,6 @@
 /* Like tb_call_next. `*value` is borrowed until the next use of `call`. */
 enum tb_call_step tb_call_next_value(struct tb_call *call, int timeout_ms, json_t **value,
                                      struct tb_problem *problem);
+
+/* Whether the failure just returned is the daemon's own answer, and not a lack of one. */
+bool tb_call_was_refused(const struct tb_call *call);

@@ -3,8 +3,6 @@
 
 #include "client/treebeat.h"
 
-#define TB_COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
-
 /* Fills `problem`, if it is not NULL, and returns false. */
 bool tb_problem_set(struct tb_problem *problem, const char *format, ...)
     __attribute__((format(printf, 2, 3)));

@@ -186,7 +186,7 @@ size_t tb_session_text(const struct tb_session_info *session, char *line, size_t
 size_t tb_event_json(const struct tb_event_info *event, char *line, size_t size);
 size_t tb_event_text(const struct tb_event_info *event, char *line, size_t size);
 
-/* The names used in JSON; "unknown" for a value without one. */
+/* The names used in JSON; "unknown", or "reserved" for a diagnostic, if there is none. */
 const char *tb_state_word(unsigned state);
 const char *tb_type_word(unsigned type);
 const char *tb_diag_word(unsigned diag);

@@ -1,6 +1,7 @@
-#include "client/common.h"
+#include "client/treebeat.h"
+#include "wire/bytes.h"
 
-#define WORD(words, value) ((value) < TB_COUNT_OF(words) ? (words)[value] : "unknown")
+#define WORD(words, value) ((value) < TB_COUNT(words) ? (words)[value] : "unknown")
 
 const char *tb_state_word(unsigned state)
 {
@@ -28,7 +29,7 @@ const char *tb_diag_word(unsigned diag)
         "reverse-concatenated-path-down",
         "mis-connectivity-defect",
     };
-    return WORD(words, diag);
+    return diag < TB_COUNT(words) ? words[diag] : "reserved";
 }
 
 const char *tb_status_word(unsigned tail_status)

@@ -1,0 +1,70 @@
+/* The command line: what was asked for, checked and converted. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "client/treebeat.h"
+
+#define OPTION_LIST_MAX 256
+#define ANY (-1)
+
+enum status {
+    STATUS_OK = 0,
+    STATUS_FAILED = 1,
+    STATUS_USAGE = 2,
+};
+
+enum option_id {
+    OPT_NAME,
+    OPT_TYPE,
+    OPT_STATE,
+    OPT_LABEL,
+    OPT_GROUP,
+    OPT_PEER,
+    OPT_DETAIL,
+    OPT_UNHEARD,
+    OPT_SNAPSHOT,
+    OPT_WAIT,
+    OPT_COUNT,
+    OPT_DURATION,
+    OPT_TIMEOUT,
+    OPT_RESPONDER,
+    OPT_JITTER,
+    OPT_DEVICE,
+    OPT_CORE,
+    OPT_ROOT,
+    /* Every command takes these. */
+    OPT_RUN_DIR,
+    OPT_JSON,
+    OPT_HELP,
+    OPT_VERSION,
+    OPT_END,
+};
+
+#define OPTION(id) (1U << OPT_##id)
+#define FILTERS                                                                                    \
+    (OPTION(NAME) | OPTION(TYPE) | OPTION(STATE) | OPTION(LABEL) | OPTION(GROUP) | OPTION(PEER))
+
+struct options {
+    unsigned given; /* OPTION bits */
+    bool json;
+    const char *run_dir, *name, *root;
+    int type, state, label; /* or ANY */
+    struct tb_ip group, peer, responder;
+    uint32_t count, duration_ms, timeout_ms, jitter_ms;
+    const char *devices[OPTION_LIST_MAX];
+    unsigned cores[OPTION_LIST_MAX];
+    unsigned device_count, core_count;
+    char **words; /* those that are not options; a command is given the ones after its name */
+    int word_count;
+    char default_run_dir[TB_RUN_DIR_MAX];
+};
+
+/* Says what is wrong, if anything. Reorders `argv`. */
+bool options_parse(struct options *options, int argc, char **argv);
+const char *option_name(enum option_id id);
+void options_print_help(unsigned which);
+
+/* Whether the session passes --name, --type, --state, --label, --group and --peer. */
+bool options_select(const struct options *options, const struct tb_session_info *session);
