@@ -1,4 +1,8 @@
 shard_sources = files(
+  'arena.c',
+  'directory.c',
+  'shard.c',
+  'wheel.c',
 )
 shard_needs = [auth_dep, bfd_dep, dpdk, numa]
 shard_dep = declare_dependency(

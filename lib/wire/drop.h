@@ -5,6 +5,7 @@
     X(TRUNCATED, "truncated")                                                                      \
     X(NOT_BFD, "not_bfd")                                                                          \
     X(UNKNOWN_VLAN, "unknown_vlan")                                                                \
+    X(OTHER_MAC, "other_mac")                                                                      \
     X(LABEL_STACK, "bad_label_stack")                                                              \
     X(GACH_HEADER, "bad_gach_header")                                                              \
     X(GACH_CHANNEL, "unknown_gach_channel")                                                        \

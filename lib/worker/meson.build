@@ -1,4 +1,20 @@
 worker_sources = files(
+  'admit.c',
+  'command.c',
+  'deliver.c',
+  'demux.c',
+  'echo.c',
+  'judge.c',
+  'outbox.c',
+  'poll.c',
+  'punt.c',
+  'repeat.c',
+  'report.c',
+  'ring.c',
+  'roll_call.c',
+  'send.c',
+  'session.c',
+  'worker.c',
 )
 worker_needs = [shard_dep, port_dep]
 worker_dep = declare_dependency(

@@ -1,0 +1,59 @@
+/* Gathers outgoing frames into a batch for each device. */
+#include "worker/stages.h"
+
+static void flush_lane(struct tb_worker *worker, unsigned device)
+{
+    struct tb_lane *lane = &worker->lanes[device];
+    unsigned sent = lane->queue->send(lane->queue, lane->sizes, lane->filled);
+    tb_count(&worker->public.stats.tx_packets, sent);
+    if (tb_unlikely(sent < lane->filled)) {
+        tb_count(&worker->public.stats.drops[TB_DROP_TX_FULL], lane->filled - sent);
+        tb_count(&worker->public.tx_refused[device], lane->filled - sent);
+        worker->tx_lost_ns = worker->now_ns;
+    }
+    lane->lent = lane->filled = 0;
+}
+
+uint8_t *tb_outbox_refill(struct tb_worker *worker, unsigned device)
+{
+    struct tb_lane *lane = &worker->lanes[device];
+    if (lane->lent > 0)
+        flush_lane(worker, device);
+    if (!TB_PEEK(worker->plane->devices[device].link_up)) {
+        tb_drop(worker, TB_DROP_LINK_DOWN);
+        return NULL;
+    }
+    lane->lent = lane->queue->reserve(lane->queue, lane->buffers, TB_TX_BATCH);
+    if (lane->lent == 0) {
+        tb_drop(worker, TB_DROP_NO_BUFFER);
+        worker->tx_lost_ns = worker->now_ns;
+        return NULL;
+    }
+    return lane->buffers[0];
+}
+
+void tb_outbox_flush(struct tb_worker *worker)
+{
+    for (unsigned device = 0; device < worker->plane->device_count; device++) {
+        if (worker->lanes[device].lent > 0)
+            flush_lane(worker, device);
+    }
+}
+
+/* Sends what the control thread has written. */
+bool tb_outbox_forward(struct tb_worker *worker)
+{
+    const struct tb_ring *ring = &worker->public.outgoing;
+    const struct tb_parcel *parcel;
+    unsigned count = 0;
+    for (; count < TB_TX_BATCH && (parcel = tb_ring_peek(ring)); count++) {
+        unsigned device = worker->plane->ports[parcel->port].device;
+        uint8_t *buffer = tb_outbox_buffer(worker, device);
+        if (buffer) {
+            memcpy(buffer, parcel->frame, parcel->size);
+            tb_outbox_add(worker, device, parcel->size);
+        }
+        tb_ring_consume(ring);
+    }
+    return count > 0;
+}

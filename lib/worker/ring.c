@@ -1,0 +1,70 @@
+#include "worker/ring.h"
+
+/* The zero-copy calls are experimental in DPDK 22.11. C11 atomics let TSan follow the ring. */
+#define ALLOW_EXPERIMENTAL_API 1
+#define RTE_USE_C11_MEM_MODEL 1
+
+#include <numa.h>
+#include <rte_ring.h>
+#include <rte_ring_peek_zc.h>
+#include <string.h>
+#include <sys/mman.h>
+
+static size_t mapping_size(const struct tb_ring *ring)
+{
+    return rte_ring_get_memsize_elem(ring->message_size, ring->count);
+}
+
+bool tb_ring_init(struct tb_ring *ring, size_t message_size, uint32_t count, int node)
+{
+    *ring = (struct tb_ring){.message_size = message_size, .count = count};
+    size_t size = mapping_size(ring);
+    void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (memory == MAP_FAILED)
+        return false;
+    if (node >= 0 && numa_available() >= 0 && numa_max_node() > 0)
+        numa_tonode_memory(memory, size, node);
+    ring->ring = memset(memory, 0, size);
+    return rte_ring_init(ring->ring, "treebeat", count, RING_F_SP_ENQ | RING_F_SC_DEQ) == 0;
+}
+
+void tb_ring_release(struct tb_ring *ring)
+{
+    if (ring->ring)
+        munmap(ring->ring, mapping_size(ring));
+    ring->ring = NULL;
+}
+
+void *tb_ring_claim(const struct tb_ring *ring)
+{
+    struct rte_ring_zc_data room;
+    if (rte_ring_enqueue_zc_bulk_elem_start(ring->ring, ring->message_size, 1, &room, NULL) == 0)
+        return NULL;
+    return room.ptr1;
+}
+
+void tb_ring_publish(const struct tb_ring *ring)
+{
+    rte_ring_enqueue_zc_elem_finish(ring->ring, 1);
+}
+
+unsigned tb_ring_room(const struct tb_ring *ring)
+{
+    uint32_t read = __atomic_load_n(&ring->ring->cons.tail, __ATOMIC_ACQUIRE);
+    return ring->ring->capacity - (ring->ring->prod.tail - read);
+}
+
+void *tb_ring_peek(const struct tb_ring *ring)
+{
+    struct rte_ring_zc_data message;
+    if (rte_ring_dequeue_zc_bulk_elem_start(ring->ring, ring->message_size, 1, &message, NULL) == 0)
+        return NULL;
+    ring->ring->cons.head--; /* so that it can be looked at again */
+    return message.ptr1;
+}
+
+void tb_ring_consume(const struct tb_ring *ring)
+{
+    ring->ring->cons.head++;
+    rte_ring_dequeue_zc_elem_finish(ring->ring, 1);
+}

@@ -1,0 +1,27 @@
+/* A ring of fixed-size messages from one thread to one other, written and read in place. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+struct rte_ring;
+
+struct tb_ring {
+    struct rte_ring *ring;
+    uint32_t message_size;
+    uint32_t count;
+};
+
+/* `count` is a power of two. The memory is taken at once, on NUMA node `node`. */
+bool tb_ring_init(struct tb_ring *ring, size_t message_size, uint32_t count, int node);
+void tb_ring_release(struct tb_ring *ring);
+
+/* The producer claims room, or gets NULL; fills it; and then publishes it. */
+void *tb_ring_claim(const struct tb_ring *ring);
+void tb_ring_publish(const struct tb_ring *ring);
+unsigned tb_ring_room(const struct tb_ring *ring);
+
+/* The consumer looks at the oldest message, or gets NULL; it stays there until consumed. */
+void *tb_ring_peek(const struct tb_ring *ring);
+void tb_ring_consume(const struct tb_ring *ring);

@@ -1,0 +1,83 @@
+/* What surrounds every call into a state machine. */
+#include "worker/stages.h"
+
+struct tb_visit tb_visit_begin(struct tb_worker *worker, uint32_t index)
+{
+    struct tb_slot *slot = &worker->shard.slots[index];
+    struct tb_hot *hot = &worker->shard.hot[index];
+
+    slot->bfd.last_rx_ns = hot->last_rx_ns;
+    tb_forget_frame(hot);
+    if (slot->sends) {
+        struct tb_sender *sender = &worker->shard.senders[index];
+        if (sender->repeated_ns != 0)
+            tb_bfd_repeated(&slot->bfd, sender->repeated_ns, sender->next_tx_ns);
+        sender->repeated_ns = 0;
+    }
+    return (struct tb_visit){index, &slot->bfd, tb_status_of(slot), worker->now_ns, false};
+}
+
+/* The far end says that it stopped hearing us. Had we stopped sending? */
+static bool we_fell_silent(const struct tb_worker *worker, const struct tb_visit *visit)
+{
+    const struct tb_bfd_session *session = visit->session;
+    if (session->diag != TB_DIAG_NEIGHBOR_DOWN || (session->remote_diag != TB_DIAG_CONTROL_EXPIRY &&
+                                                   session->remote_diag != TB_DIAG_ECHO_FAILED))
+        return false;
+    uint64_t interval_ns = visit->before.tx_interval_us * TB_US;
+    uint64_t its_detection_ns = interval_ns * session->params->multiplier;
+    uint64_t lately_ns = worker->now_ns - tb_min(worker->now_ns, its_detection_ns + TB_SECOND);
+    return worker->tx_lost_ns > lately_ns ||
+           (worker->stall_end_ns > lately_ns &&
+            worker->stall_ns >= tb_max(its_detection_ns - interval_ns, interval_ns / 10));
+}
+
+static void note_transition(struct tb_worker *worker, const struct tb_visit *visit)
+{
+    struct tb_slot *slot = &worker->shard.slots[visit->slot];
+    slot->suspect = slot->bfd.state == TB_DOWN && (visit->suspect || we_fell_silent(worker, visit));
+    if (visit->before.state == TB_UP) {
+        slot->flaps++;
+        slot->last_down_ns = visit->time_ns;
+        slot->last_down_diag = slot->bfd.diag;
+        slot->last_down_suspect = slot->suspect;
+    }
+}
+
+static void retire(struct tb_worker *worker, uint32_t index)
+{
+    struct tb_shard *shard = &worker->shard;
+    struct tb_timer timer = {index, 0};
+    shard->slots[index].live = false;
+    tb_wheel_set(&shard->detection, timer, TB_NEVER);
+    if (shard->slots[index].sends) {
+        tb_wheel_set(&shard->sending, timer, TB_NEVER);
+        tb_ring_leave(shard, index);
+    }
+}
+
+void tb_visit_end(struct tb_worker *worker, const struct tb_visit *visit)
+{
+    struct tb_slot *slot = &worker->shard.slots[visit->slot];
+    TB_POKE(worker->shard.hot[visit->slot].last_rx_ns, slot->bfd.last_rx_ns);
+
+    if (slot->sends && !slot->bfd.finished)
+        tb_send_due(worker, visit->slot);
+    if (slot->bfd.state != visit->before.state)
+        note_transition(worker, visit);
+    if (slot->bfd.finished)
+        retire(worker, visit->slot);
+    else
+        tb_arm_detection(worker, visit->slot);
+    if (slot->poll_watched && (slot->bfd.finished || !tb_bfd_is_polling(&slot->bfd))) {
+        slot->poll_watched = false;
+        slot->poll_ended = true;
+    }
+
+    struct tb_status status = tb_status_of(slot);
+    if (status.state != visit->before.state || status.tail_status != visit->before.tail_status ||
+        status.finished || slot->poll_ended)
+        tb_report_now(worker, visit->slot, &status, visit->time_ns);
+    else if (memcmp(&status, &visit->before, sizeof(status)) != 0)
+        tb_report_later(worker, visit->slot);
+}

@@ -1,0 +1,201 @@
+/* A worker's private state, and the calls between its stages. */
+#pragma once
+
+#include "worker/worker.h"
+
+#define TB_TX_BATCH 32
+#define TB_ECHO_SIZE 24
+#define TB_VLAN_TAG_SIZE 4
+
+#define tb_likely(condition) __builtin_expect(!!(condition), 1)
+#define tb_unlikely(condition) __builtin_expect(!!(condition), 0)
+
+/* The worker's end of one device. */
+struct tb_lane {
+    struct tb_queue *queue; /* NULL if it has none there */
+    uint64_t horizon_ns;    /* all that reached the queue by then has been read */
+    uint64_t run_start_ns;  /* when the present run of reads without an empty queue began */
+    uint64_t blind_until_ns;
+    uint32_t run_length;
+    uint32_t link_failures; /* that it has acted on */
+    bool failing;           /* its sessions are being taken Down */
+    unsigned lent, filled;
+    uint8_t *buffers[TB_TX_BATCH];
+    uint16_t sizes[TB_TX_BATCH];
+};
+
+/* A packet on the full route, between look-up and delivery. */
+struct tb_arrival {
+    struct tb_received received;
+    const struct tb_policy *policy;
+    const struct tb_frame *frame; /* NULL if it was handed over */
+    uint32_t slot;                /* 0: it would open a session */
+};
+
+/* A packet that waits to be signed with the rest of its batch. */
+struct tb_unsigned {
+    uint8_t bytes[TB_CONTROL_MAX];
+    uint32_t slot;
+    bool routed;
+};
+
+struct tb_worker {
+    struct tb_worker_public public; /* first: see tb_worker_public() */
+    struct tb_plane *plane TB_LINE_ALIGNED;
+    const struct tb_identity *identities;
+    unsigned index;
+    uint64_t now_ns;
+    uint64_t horizon_ns;
+    uint64_t step_ns, awake_by_ns;   /* when the last step began, and when the next should */
+    uint64_t stall_ns, stall_end_ns; /* the worst stall of late */
+    uint64_t tx_lost_ns;             /* when it last failed to send */
+    uint64_t shortest_silence_ns;    /* of all the detection timers that it has set */
+    struct tb_random random;
+    struct tb_lane *lanes; /* by device */
+    bool was_busy, capturing;
+
+    uint32_t slot_end; /* above every slot that it has used */
+    uint32_t unreported, unreported_word;
+    uint32_t failing_slot; /* how far it has got with failed links; 0: there are none */
+
+    struct tb_bucket creations;
+    struct tb_bucket inbox_limits[TB_INBOX_CAPTURE];
+    struct tb_auth *auth;
+    struct tb_burst burst;
+    unsigned arrival_count, unsigned_count;
+    struct tb_arrival arrivals[TB_BURST];
+    struct tb_unsigned unsigneds[TB_TX_BATCH];
+    struct tb_auth_signing signings[TB_TX_BATCH];
+
+    struct tb_shard shard;
+    struct tb_arena arena; /* that holds this struct */
+};
+
+static inline struct tb_bfd_now tb_now(struct tb_worker *worker)
+{
+    return (struct tb_bfd_now){worker->now_ns, &worker->random};
+}
+
+static inline void tb_prefetch(const void *start, size_t size)
+{
+    for (size_t line = 0; line < size; line += TB_CACHE_LINE)
+        __builtin_prefetch((const uint8_t *)start + line, 1);
+}
+
+static inline void tb_drop(struct tb_worker *worker, enum tb_drop reason)
+{
+    tb_count(&worker->public.stats.drops[reason], 1);
+}
+
+static inline void tb_note_lateness(struct tb_worker *worker, uint64_t due_ns)
+{
+    uint64_t steps = (worker->now_ns - due_ns) / (TB_LATENESS_FIRST_US * TB_US);
+    unsigned bucket = 63 - __builtin_clzll(2 * steps + 1);
+    tb_count(&worker->public.stats.lateness[tb_min(bucket, TB_LATENESS_BUCKETS - 1)], 1);
+}
+
+/* poll.c: reading queues and hand-over rings */
+bool tb_poll_queues(struct tb_worker *worker);
+bool tb_poll_handover(struct tb_worker *worker, unsigned most);
+void tb_hand_over(struct tb_worker *worker, unsigned owner, const struct tb_received *received);
+void tb_note_blind(struct tb_worker *worker, unsigned device);
+
+/* repeat.c: the fast path */
+void tb_receive_burst(struct tb_worker *worker, unsigned device);
+void tb_remember_frame(struct tb_worker *worker, const struct tb_arrival *arrival);
+
+static inline void tb_forget_frame(struct tb_hot *hot)
+{
+    TB_POKE(hot->tally, hot->tally & ~TB_TALLY_SHAPE);
+}
+
+/* demux.c and deliver.c: the full route */
+void tb_demux_frame(struct tb_worker *worker, unsigned port, const struct tb_frame *frame,
+                    uint64_t arrival_ns);
+void tb_demux_handed_over(struct tb_worker *worker, const struct tb_received *received);
+void tb_deliver_arrivals(struct tb_worker *worker);
+
+/* admit.c: whether a packet came the way that its session's packets do */
+enum tb_drop tb_admit(const struct tb_worker *worker, const struct tb_arrival *arrival);
+enum tb_drop tb_admit_first(const struct tb_policy *policy, const struct tb_received *received);
+
+/* echo.c */
+enum tb_drop tb_echo_receive(struct tb_worker *worker, const struct tb_received *received,
+                             const struct tb_frame *frame);
+void tb_echo_send(struct tb_worker *worker, uint32_t slot);
+
+/* punt.c: frames for the control thread */
+/* Puts back a VLAN tag that the device stripped. Returns the size of the copy. */
+size_t tb_copy_frame(uint8_t *to, const struct tb_frame *frame, size_t most);
+enum tb_drop tb_punt(struct tb_worker *worker, enum tb_inbox inbox,
+                     const struct tb_received *received, const struct tb_frame *frame);
+/* `entry` is 0 for a packet that belongs to none. */
+void tb_capture_received(struct tb_worker *worker, const struct tb_frame *frame,
+                         uint64_t arrival_ns, uint32_t entry, uint32_t path);
+void tb_capture_sent(struct tb_worker *worker, uint32_t slot, const uint8_t *frame, size_t size);
+
+/*
+ * session.c. Every call into a state machine lies between these two: the first ends both
+ * shortcuts, and the second sends what is due, sets the timers and reports what changed.
+ */
+struct tb_visit {
+    uint32_t slot;
+    struct tb_bfd_session *session;
+    struct tb_status before;
+    uint64_t time_ns; /* of the change, for its report */
+    bool suspect;     /* of a Down in this visit */
+};
+struct tb_visit tb_visit_begin(struct tb_worker *worker, uint32_t slot);
+void tb_visit_end(struct tb_worker *worker, const struct tb_visit *visit);
+
+/* report.c */
+struct tb_status tb_status_of(const struct tb_slot *slot);
+void tb_report_now(struct tb_worker *worker, uint32_t slot, const struct tb_status *status,
+                   uint64_t time_ns);
+void tb_report_later(struct tb_worker *worker, uint32_t slot);
+bool tb_report_backlog(struct tb_worker *worker);
+
+/* judge.c: detection timers */
+bool tb_judge_timers(struct tb_worker *worker);
+void tb_arm_detection(struct tb_worker *worker, uint32_t slot);
+void tb_judge_gap(struct tb_worker *worker, uint32_t slot, const struct tb_received *received);
+bool tb_fail_links(struct tb_worker *worker);
+/* The last time at which one of the session's packets may have been lost on our side. */
+uint64_t tb_blind_ns(const struct tb_worker *worker, uint32_t slot);
+
+/* roll_call.c: the ring of a head and its clients */
+void tb_ring_join(struct tb_shard *shard, uint32_t slot, uint32_t before);
+void tb_ring_leave(struct tb_shard *shard, uint32_t slot);
+/* Puts the end of a roll call to some of the clients. True once all have had it. */
+bool tb_call_clients(struct tb_worker *worker, uint32_t head, uint64_t started_ns, bool suspect);
+
+/* send.c */
+bool tb_send_timers(struct tb_worker *worker);
+void tb_send_due(struct tb_worker *worker, uint32_t slot);
+void tb_send_signed(struct tb_worker *worker);
+/* Queues a copy of a session's frame, addressed to the neighbour in `cell` unless that is 0. */
+void tb_send_frame(struct tb_worker *worker, uint32_t slot, const uint8_t *frame, size_t size,
+                   uint32_t cell);
+
+/* outbox.c: transmit batches */
+uint8_t *tb_outbox_refill(struct tb_worker *worker, unsigned device);
+void tb_outbox_flush(struct tb_worker *worker);
+bool tb_outbox_forward(struct tb_worker *worker);
+
+/* A buffer for the next frame, which tb_outbox_add then queues; NULL if there is none. */
+static inline uint8_t *tb_outbox_buffer(struct tb_worker *worker, unsigned device)
+{
+    struct tb_lane *lane = &worker->lanes[device];
+    if (tb_likely(lane->filled < lane->lent))
+        return lane->buffers[lane->filled];
+    return tb_outbox_refill(worker, device);
+}
+
+static inline void tb_outbox_add(struct tb_worker *worker, unsigned device, size_t size)
+{
+    struct tb_lane *lane = &worker->lanes[device];
+    lane->sizes[lane->filled++] = size;
+}
+
+/* command.c */
+bool tb_run_commands(struct tb_worker *worker);

@@ -1,0 +1,130 @@
+/*
+ * A worker: one thread's queues, shard and timers. It takes no lock, allocates nothing and logs
+ * nothing. Other threads reach it only through its rings and the fields of tb_worker_public.
+ */
+#pragma once
+
+#include "worker/messages.h"
+#include "worker/ring.h"
+
+#define TB_VLAN_COUNT 4096
+#define TB_NO_PORT 0xff
+#define TB_LATENESS_BUCKETS 12 /* up to 16 us, 32 us, and so on; the last has no bound */
+#define TB_LATENESS_FIRST_US 16
+
+struct tb_clock {
+    uint64_t (*now_ns)(void *context);
+    void *context;
+};
+
+struct tb_plane_port {
+    const struct tb_prefix *addresses;
+    uint32_t address_count;
+    struct tb_mac mac;
+    uint8_t device;
+    uint8_t parse_options;
+    bool check_mac; /* the device also delivers unicast frames that are for others */
+    bool tapped;
+};
+
+struct tb_plane_device {
+    uint8_t port_of_vlan[TB_VLAN_COUNT];
+    bool link_up;                      /* written by the control thread */
+    uint32_t link_failures;            /* likewise */
+    uint64_t blind_ns TB_LINE_ALIGNED; /* when it last may have lost packets: see tb_mark_blind */
+};
+
+/* Which packets `treebeat capture` wants. Written by the control thread. */
+struct tb_capture_filter {
+    bool on;
+    uint32_t entry; /* 0: any */
+    uint32_t label; /* 0: any */
+};
+
+/* What all workers share. Fixed before they start, except where noted. */
+struct tb_plane {
+    struct tb_directory directory;
+    struct tb_plane_port *ports;
+    struct tb_plane_device *devices;
+    unsigned device_count;
+    struct tb_worker **workers;
+    unsigned worker_count;
+    uint64_t *neighbors; /* MAC addresses, written by the control thread */
+    struct rte_rcu_qsbr *rcu;
+    struct tb_clock clock;
+    struct tb_capture_filter capture;
+    uint32_t creation_rate, ping_rate;
+    bool blind_grace;
+};
+
+struct tb_worker_stats {
+    uint64_t steps;
+    uint64_t rx_packets, tx_packets, accepted, repeats, handed_over;
+    uint64_t busy_ns, longest_stall_ns, blind_ns, graces, capture_missed;
+    uint64_t lateness[TB_LATENESS_BUCKETS];
+    uint64_t drops[TB_DROP_COUNT];
+};
+
+enum tb_inbox {
+    TB_INBOX_HOST,
+    TB_INBOX_PING,
+    TB_INBOX_TAP,
+    TB_INBOX_CAPTURE,
+    TB_INBOX_COUNT,
+};
+
+struct tb_worker_public {
+    struct tb_ring commands;              /* tb_command, to the worker */
+    struct tb_ring outgoing;              /* tb_parcel, to the worker */
+    struct tb_ring reports;               /* tb_report */
+    struct tb_ring new_tails;             /* tb_received */
+    struct tb_ring new_clients;           /* tb_received */
+    struct tb_ring inbox[TB_INBOX_COUNT]; /* tb_parcel */
+    struct tb_ring *handover;             /* tb_received, to the worker from each other one */
+    const struct tb_hot *hot;             /* for `tally` and `last_rx_ns` */
+    const struct tb_sender *senders;      /* for `tx_packets` */
+    struct tb_shard_memory memory;        /* the control thread's */
+
+    /* The worker writes the rest. */
+    uint64_t horizon_ns TB_LINE_ALIGNED; /* all that reached its queues by then is dealt with */
+    uint64_t commands_done TB_LINE_ALIGNED;
+    uint64_t *tx_refused; /* by device: frames for which the queue had no room */
+    struct tb_worker_stats stats TB_LINE_ALIGNED;
+};
+
+struct tb_worker_options {
+    unsigned index;
+    int node;
+    uint32_t capacity;              /* slots */
+    struct tb_queue *const *queues; /* by device; NULL where it has none */
+    uint64_t seed;
+};
+
+struct tb_worker;
+
+/* For the control thread, before the worker's own starts and after it has ended. */
+struct tb_worker *tb_worker_create(struct tb_plane *plane, const struct tb_worker_options *options);
+void tb_worker_destroy(struct tb_worker *worker);
+
+static inline struct tb_worker_public *tb_worker_public(struct tb_worker *worker)
+{
+    return (struct tb_worker_public *)worker;
+}
+
+/* One bounded round of every stage. True if it found work, and so may find more at once. */
+bool tb_worker_step(struct tb_worker *worker);
+
+/* Until when, up to `limit_ns`, no timer needs a step. Time after that counts as a stall. */
+uint64_t tb_worker_rest_until(struct tb_worker *worker, uint64_t limit_ns);
+
+/* Steps until `*stop`, napping while there is no work unless `never_sleep`. */
+void tb_worker_run(struct tb_worker *worker, bool never_sleep, const bool *stop);
+
+/* Any thread notes that the device may have lost packets up to now. */
+void tb_mark_blind(struct tb_plane_device *device, uint64_t now_ns);
+
+/* A quarter of a second's worth of tails may be created at once. */
+static inline struct tb_bucket tb_creation_bucket(uint32_t rate)
+{
+    return tb_bucket_make(rate, rate / 4 + 1);
+}
