@@ -1,0 +1,2 @@
+sources = files('membership_test.cc', 'neighbor_test.cc')
+needs = [host_dep, pcap]
