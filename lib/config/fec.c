@@ -1,7 +1,6 @@
 /* The `fec` mapping, whose keys depend on its type. */
-#include <arpa/inet.h>
-
 #include "config/value.h"
+#include "wire/bytes.h"
 
 #define FEC(member) TB_MEMBER(struct tb_fec, member)
 #define ONLY(type) (1U << TB_FEC_##type)
@@ -36,8 +35,8 @@ static bool read_identifier(struct tb_reader *reader, const struct tb_node *node
     if (!tb_word(reader, node, word) ||
         !tb_number(reader, node->line, word, 0, UINT32_MAX, &number))
         return false;
-    uint32_t bytes = htonl(number);
-    *identifier = tb_addr_from(TB_IPV4, (const uint8_t *)&bytes);
+    *identifier = (struct tb_addr){.family = TB_IPV4};
+    tb_put32(identifier->bytes, number);
     return true;
 }
 
@@ -47,40 +46,24 @@ static bool read_extended_id(struct tb_reader *reader, const struct tb_field *fi
     return read_identifier(reader, node, tb_member(field, object));
 }
 
-static uint32_t number_at(const uint8_t *bytes)
-{
-    uint32_t number;
-    memcpy(&number, bytes, sizeof(number));
-    return ntohl(number);
-}
-
 static bool read_p2mp_id(struct tb_reader *reader, const struct tb_field *field,
                          const struct tb_node *node, void *object)
 {
     struct tb_addr identifier;
     if (!read_identifier(reader, node, &identifier))
         return false;
-    tb_store_number(field, object, number_at(identifier.bytes));
+    tb_store_number(field, object, tb_get32(identifier.bytes));
     return identifier.family == TB_IPV4 || tb_mistake(reader, node->line, "has only 32 bits");
 }
 
 static bool read_opaque(struct tb_reader *reader, const struct tb_field *field,
                         const struct tb_node *node, void *object)
 {
-    static const uint8_t generic_lsp_id[] = {1, 0, 4}; /* RFC 6388 §2.3.1 */
-    struct tb_fec *fec = object;
     uint8_t bytes[TB_FEC_OPAQUE_MAX];
     size_t size;
     (void)field;
-    if (!tb_hex(reader, node, bytes, sizeof(bytes), &size))
-        return false;
-    if (size == 7 && memcmp(bytes, generic_lsp_id, 3) == 0) {
-        fec->id = number_at(bytes + 3);
-    } else {
-        memcpy(fec->opaque, bytes, size);
-        fec->opaque_size = size;
-    }
-    return true;
+    return tb_hex(reader, node, bytes, sizeof(bytes), &size) &&
+           tb_fec_set_opaque(object, bytes, size);
 }
 
 static const char *const types[] = {

@@ -191,6 +191,10 @@ static bool explain(struct tb_reader *reader, const yaml_parser_t *parser,
         return tb_mistake(reader, line, "found a tab; YAML is indented with spaces");
     if (tb_text_line_has(text, line, NO_BREAK_SPACE))
         return tb_mistake(reader, line, "%s; the line has a non-breaking space", parser->problem);
+    if (parser->context != NULL && tb_text_line_has(text, start, ":" NO_BREAK_SPACE))
+        return tb_mistake(reader, start, "found a non-breaking space after a colon");
+    if (tb_text_line_has(text, line, "```"))
+        return tb_mistake(reader, line, "found a Markdown fence; remove the line");
     if (parser->context != NULL)
         return tb_mistake(reader, line, "%s, %s that starts on line %u", parser->problem,
                           parser->context, start);

@@ -183,11 +183,10 @@ uint32_t tb_mapping_line(const struct tb_mapping *mapping, const char *key)
 static void remove_key(struct tb_mapping *mapping, const char *key)
 {
     unsigned kept = 0;
-    for (unsigned i = 0; key != NULL && i < mapping->count; i++)
+    for (unsigned i = 0; i < mapping->count; i++)
         if (strcmp(mapping->given[i].field->name, key) != 0)
             mapping->given[kept++] = mapping->given[i];
-    if (key != NULL)
-        mapping->count = kept;
+    mapping->count = kept;
 }
 
 bool tb_mapping_assign(struct tb_reader *reader, struct tb_mapping *mapping, const char *key,
@@ -199,8 +198,9 @@ bool tb_mapping_assign(struct tb_reader *reader, struct tb_mapping *mapping, con
         return false;
     }
     remove_key(mapping, field->name);
-    /* Emptying one of several alternatives leaves the others; emptying a default does not. */
-    for (unsigned i = 0; i < 2 && (value->kind != TB_NODE_EMPTY || field->initial != 0); i++)
+    /* Emptying an alternative leaves the one in use; restoring a default must remove overrides. */
+    bool replaces = value->kind != TB_NODE_EMPTY || field->initial != 0;
+    for (unsigned i = 0; replaces && i < 2 && field->replaces[i] != NULL; i++)
         remove_key(mapping, field->replaces[i]);
     if (value->kind != TB_NODE_EMPTY)
         insert(mapping, (struct tb_given){field, value});

@@ -1,5 +1,6 @@
 # Target NAME is built from NAME.c, and seeded from seeds/NAME.
 fuzz_targets = {
+  'config': [config_dep],
 }
 
 foreach name, needs : fuzz_targets

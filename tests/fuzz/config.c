@@ -1,0 +1,100 @@
+/*
+ * The input is a configuration. After a line "#add" may come a fragment, and after "#set" a name
+ * and assignments, one a line.
+ */
+#include <stdlib.h>
+#include <string.h>
+
+#include "config/config.h"
+#include "config/file.h"
+
+#define WORDS_MAX 8
+
+/* Takes the place of the library's own, so that no input can name a real file. */
+const char *tb_file_read(const char *path, size_t limit, bool regular_only, char **bytes,
+                         size_t *size)
+{
+    (void)limit, (void)regular_only;
+    *bytes = strdup(strrchr(path, '/') + 1);
+    *size = strlen(*bytes);
+    return NULL;
+}
+
+static void require(bool condition)
+{
+    if (!condition)
+        abort();
+}
+
+static void check_entry(const struct tb_config *config, const struct tb_entry *entry)
+{
+    uint32_t last = entry->path_count - 1, index;
+    require(tb_config_find(config, entry->name) == entry);
+    require(entry->port < config->port_count && entry->bfd.tx_us >= 1000);
+    require(entry->path_count != 0 && tb_entry_session_limit(entry) >= entry->path_count);
+    require(entry->role == TB_ROLE_TAIL || entry->role == TB_ROLE_EGRESS ||
+            entry->local_address.family != TB_FAMILY_NONE);
+    if (entry->labels.range_count != 0)
+        require(tb_entry_label_index(entry, tb_entry_label_at(entry, last), &index) &&
+                index == last);
+}
+
+/* Checks a configuration or its refusal, and returns it. */
+static struct tb_config *checked(struct tb_config *config, const struct tb_error *error)
+{
+    if (config == NULL) {
+        require(error->usage && error->text[0] != '\0');
+        for (const char *at = error->text; *at != '\0'; at++)
+            require((unsigned char)*at >= ' ');
+    }
+    for (uint32_t i = 0; config != NULL && i < config->entry_count; i++)
+        check_entry(config, config->entries[i]);
+    return config;
+}
+
+static void edit(const struct tb_config *base, const char *text, size_t size)
+{
+    char *copy = strndup(text, size), *rest = copy;
+    const char *words[WORDS_MAX];
+    struct tb_error error;
+    size_t count = 0;
+    while (rest != NULL && *rest != '\0' && count < WORDS_MAX)
+        words[count++] = strsep(&rest, "\n");
+    if (count != 0) {
+        tb_config_free(
+            checked(tb_config_set(base, words[0], words + 1, count - 1, &error), &error));
+        tb_config_free(checked(tb_config_delete(base, words[0], &error), &error));
+    }
+    free(copy);
+}
+
+/* Cuts the text at `marker`, and returns what follows it. */
+static const char *cut(const char *text, size_t *size, const char *marker, size_t *rest_size)
+{
+    const char *at = memmem(text, *size, marker, strlen(marker));
+    *rest_size = at != NULL ? *size - (at - text) - strlen(marker) : 0;
+    *size = at != NULL ? (size_t)(at - text) : *size;
+    return at != NULL ? at + strlen(marker) : "";
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    const char *text = (const char *)data;
+    size_t set_size, add_size;
+    const char *set = cut(text, &size, "#set\n", &set_size);
+    const char *add = cut(text, &size, "#add\n", &add_size);
+    struct tb_error error;
+
+    struct tb_config *config = checked(tb_config_parse(text, size, "/fuzz.yaml", &error), &error);
+    if (config == NULL)
+        return 0;
+    struct tb_config *larger = checked(tb_config_add(config, add, add_size, "-", &error), &error);
+    if (larger != NULL) {
+        require(tb_config_can_follow(config, larger, &error));
+        tb_config_free(config);
+        config = larger;
+    }
+    edit(config, set, set_size);
+    tb_config_free(config);
+    return 0;
+}
