@@ -1,0 +1,7 @@
+sources = files('commands_test.cpp', 'doctor_test.cpp')
+
+# The tests run the real program, so building them has to build it.
+treebeat_is_built = custom_target(output: 'treebeat_is_built.h', command: ['touch', '@OUTPUT@'],
+  depends: treebeat_exe)
+needs = [client_dep, pcap, threads, declare_dependency(sources: treebeat_is_built,
+  compile_args: '-DTREEBEAT_PATH="@0@"'.format(treebeat_exe.full_path()))]

@@ -1,0 +1,2 @@
+sources = files('format_test.cpp', 'reader_test.cpp')
+needs = [client_dep, threads]
