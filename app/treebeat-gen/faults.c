@@ -93,11 +93,11 @@ uint64_t gen_faults_next_ns(const struct gen_faults *faults)
 static void mark(struct gen_faults *faults, uint32_t index)
 {
     const struct gen_trouble *trouble = &faults->troubles[index];
-    uint64_t bit = UINT64_C(1) << index % 64;
-    if (trouble->cuts || trouble->drops || trouble->extra || trouble->generation)
-        faults->troubled[index / 64] |= bit;
-    else
-        faults->troubled[index / 64] &= ~bit;
+    bool troubled = trouble->cuts || trouble->drops || trouble->extra || trouble->generation;
+    if (troubled == gen_faults_is_troubled(faults, index))
+        return;
+    faults->troubled[index / 64] ^= UINT64_C(1) << index % 64;
+    faults->troubled_count += troubled ? 1 : -1;
 }
 
 const struct gen_action *gen_faults_step(struct gen_faults *faults, uint64_t now_ns)
@@ -133,7 +133,7 @@ bool gen_faults_withhold(struct gen_faults *faults, uint32_t index)
 {
     bool lost =
         faults->loss_limit != 0 && tb_random_next(&faults->random) >> 32 < faults->loss_limit;
-    if (faults->troubled[index / 64] >> index % 64 & 1) {
+    if (gen_faults_is_troubled(faults, index)) {
         struct gen_trouble *trouble = &faults->troubles[index];
         lost |= trouble->cuts != 0 || trouble->drops != 0;
         if (trouble->drops != 0 && --trouble->drops == 0)
@@ -145,7 +145,7 @@ bool gen_faults_withhold(struct gen_faults *faults, uint32_t index)
 
 uint32_t gen_faults_take_extra(struct gen_faults *faults, uint32_t index)
 {
-    if (!(faults->troubled[index / 64] >> index % 64 & 1))
+    if (!gen_faults_is_troubled(faults, index))
         return 0;
     uint32_t extra = faults->troubles[index].extra;
     faults->troubles[index].extra = 0;

@@ -34,6 +34,7 @@ struct gen_faults {
     size_t action_count, done;
     uint64_t start_ns;  /* TB_NEVER before the start */
     uint64_t *troubled; /* a bit for each session, which spares the others a cache miss */
+    uint32_t troubled_count;
     struct gen_trouble *troubles;
     uint64_t loss_limit; /* out of 2^32 */
     struct tb_random random;
@@ -50,10 +51,15 @@ uint64_t gen_faults_next_ns(const struct gen_faults *faults);
 /* Does the next action and returns it, if it is due; else NULL. */
 const struct gen_action *gen_faults_step(struct gen_faults *faults, uint64_t now_ns);
 
+static inline bool gen_faults_is_troubled(const struct gen_faults *faults, uint32_t index)
+{
+    return faults->troubled_count != 0 && faults->troubled[index / 64] >> index % 64 & 1;
+}
+
 /* False if the session's next packet is sure to go out as usual. */
 static inline bool gen_faults_may_touch(const struct gen_faults *faults, uint32_t index)
 {
-    return faults->loss_limit != 0 || (faults->troubled[index / 64] >> index % 64 & 1);
+    return faults->loss_limit != 0 || gen_faults_is_troubled(faults, index);
 }
 
 /* Whether the session's next packet is lost. */

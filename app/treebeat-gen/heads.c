@@ -11,7 +11,7 @@
 #include "wire/bytes.h"
 
 #define INJECTED (1u << 31) /* a packet was withheld since the last one sent */
-#define TICKS_PER_INTERVAL 1024
+#define TICKS_PER_INTERVAL 512
 #define ROUND_CHUNKS 32
 
 struct heads {
@@ -83,6 +83,8 @@ static void play_chunk(struct heads *self, const struct gen_chunk *chunk)
 {
     struct gen_stage *stage = self->stage;
     const uint8_t *packet = self->player.up != 0 ? self->up : self->down;
+    for (unsigned i = 0; stage->faults.troubled_count != 0 && i < chunk->count; i++)
+        __builtin_prefetch(&stage->faults.troubled[index_of(&chunk->timers[i]) / 64]);
     for (unsigned i = 0; i < chunk->count; i++) {
         struct gen_timer timer = chunk->timers[i];
         if (__builtin_expect(gen_faults_may_touch(&stage->faults, index_of(&timer)), 0))
@@ -171,7 +173,7 @@ struct gen_player *gen_heads_create(struct gen_stage *stage)
     self->jitter = gen_jitter_for(&self->wheel, options->interval_us, options->multiplier,
                                   self->player.nap_ns);
     if (options->flat_out) {
-        uint32_t ticks = tb_min(options->count / 256 + 4, TICKS_PER_INTERVAL);
+        uint32_t ticks = tb_min(options->count / 256 + 4, TICKS_PER_INTERVAL / 4);
         self->jitter = (struct gen_jitter){ticks - ticks / 4, ticks / 4 + 1};
     }
     uint32_t *order = gen_shuffled(options->count, &stage->random);

@@ -144,7 +144,7 @@ static bool start_eal(int argc, char **argv, unsigned queues, struct tb_error *e
         all[count++] = "--no-telemetry";
     }
     if (!has_argument(argc, argv, about_log))
-        all[count++] = "--log-level=lib.*:warning";
+        all[count++] = "--log-level=*:error";
     rte_openlog_stream(stderr);
     int result = rte_eal_init(count, all);
     free(all);

@@ -146,7 +146,8 @@ void gen_stage_flush_queue(struct gen_stage *stage, unsigned queue)
     }
     /* A gap runs from before one packet was built until the port had the next: never too short. */
     for (const struct gen_gap *gap = outbox->gaps; gap < outbox->gaps + outbox->count; gap++)
-        if (stage->now_ns - gap->from_ns >= gen_patience_ns(gap->detection_ns))
+        if (gap->detection_ns != 0 &&
+            stage->now_ns - gap->from_ns >= gen_patience_ns(gap->detection_ns))
             gen_stage_close_gap(stage, gap, stage->now_ns);
     outbox->count = 0;
 }

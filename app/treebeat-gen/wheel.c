@@ -5,13 +5,20 @@
 #include "bfd/time.h"
 #include "memory.h"
 
-#define SLAB_CHUNKS 4095
+#define SLAB_CHUNKS 4094
 #define LAG_MAX (GEN_WHEEL_SLOTS / 2)
 
 struct gen_slab {
     struct gen_chunk chunks[SLAB_CHUNKS];
     struct gen_slab *next;
 };
+
+_Static_assert(sizeof(struct gen_chunk) == 1024, "a slab, on huge pages, must align its chunks");
+
+static struct gen_chunk *chunk_before(struct gen_timer *end)
+{
+    return (struct gen_chunk *)(((uintptr_t)end - 1) & ~(sizeof(struct gen_chunk) - 1));
+}
 
 static void add_slab(struct gen_wheel *wheel)
 {
@@ -55,9 +62,10 @@ struct gen_chunk *gen_wheel_take(struct gen_wheel *wheel)
             return NULL;
         wheel->cursor++;
     }
-    struct gen_chunk **slot = &wheel->slots[wheel->cursor % GEN_WHEEL_SLOTS];
-    struct gen_chunk *chunk = *slot;
-    *slot = chunk->next;
+    struct gen_timer **slot = &wheel->slots[wheel->cursor % GEN_WHEEL_SLOTS];
+    struct gen_chunk *chunk = chunk_before(*slot);
+    chunk->count = *slot - chunk->timers;
+    *slot = chunk->next != NULL ? chunk->next->timers + GEN_CHUNK_TIMERS : NULL;
     if (chunk->next != NULL)
         for (size_t offset = 0; offset < sizeof(*chunk); offset += 64)
             __builtin_prefetch((const char *)chunk->next + offset);
@@ -71,16 +79,14 @@ void gen_wheel_release(struct gen_wheel *wheel, struct gen_chunk *chunk)
     wheel->spare = chunk;
 }
 
-struct gen_chunk *gen_wheel_extend(struct gen_wheel *wheel, struct gen_chunk **slot)
+struct gen_timer *gen_wheel_extend(struct gen_wheel *wheel, struct gen_timer *end)
 {
     if (wheel->spare == NULL)
         add_slab(wheel);
     struct gen_chunk *chunk = wheel->spare;
     wheel->spare = chunk->next;
-    chunk->next = *slot;
-    chunk->count = 0;
-    *slot = chunk;
-    return chunk;
+    chunk->next = end != NULL ? chunk_before(end) : NULL;
+    return chunk->timers;
 }
 
 uint64_t gen_wheel_next_ns(const struct gen_wheel *wheel, uint64_t limit_ns)

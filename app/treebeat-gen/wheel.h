@@ -16,9 +16,10 @@ struct gen_timer {
     uint64_t ns;
 };
 
+/* Aligned to its size, so that the end of a full one is known without reading it. */
 struct gen_chunk {
     struct gen_chunk *next;
-    uint64_t count;
+    uint64_t count; /* set when it is taken */
     struct gen_timer timers[GEN_CHUNK_TIMERS];
 };
 
@@ -29,7 +30,7 @@ struct gen_wheel {
     uint64_t now;       /* the present tick */
     struct gen_chunk *spare;
     struct gen_slab *slabs;
-    struct gen_chunk *slots[GEN_WHEEL_SLOTS]; /* the chunk being filled comes first */
+    struct gen_timer *slots[GEN_WHEEL_SLOTS]; /* past the last timer; NULL if there is none */
 };
 
 void gen_wheel_init(struct gen_wheel *wheel, uint64_t tick_ns, uint64_t now_ns);
@@ -45,16 +46,18 @@ void gen_wheel_release(struct gen_wheel *wheel, struct gen_chunk *chunk);
 /* When the next timer is due, or `limit_ns` if that is sooner. */
 uint64_t gen_wheel_next_ns(const struct gen_wheel *wheel, uint64_t limit_ns);
 
-struct gen_chunk *gen_wheel_extend(struct gen_wheel *wheel, struct gen_chunk **slot);
+/* Starts a new chunk after the full one that ends at `end`, and returns its first place. */
+struct gen_timer *gen_wheel_extend(struct gen_wheel *wheel, struct gen_timer *end);
 
 /* Sets a timer `ticks` after the present tick, at most GEN_WHEEL_REACH. */
 static inline void gen_wheel_add(struct gen_wheel *wheel, uint64_t ticks, struct gen_timer timer)
 {
-    struct gen_chunk **slot = &wheel->slots[(wheel->now + ticks) % GEN_WHEEL_SLOTS];
-    struct gen_chunk *chunk = *slot;
-    if (__builtin_expect(!chunk || chunk->count == GEN_CHUNK_TIMERS, 0))
-        chunk = gen_wheel_extend(wheel, slot);
-    chunk->timers[chunk->count++] = timer;
+    struct gen_timer **slot = &wheel->slots[(wheel->now + ticks) % GEN_WHEEL_SLOTS];
+    struct gen_timer *end = *slot;
+    if (__builtin_expect((uintptr_t)end % sizeof(struct gen_chunk) == 0, 0))
+        end = gen_wheel_extend(wheel, end);
+    *end = timer;
+    *slot = end + 1;
 }
 
 /* The ticks between two packets of a session: `least`, and fewer than `range` more. */
