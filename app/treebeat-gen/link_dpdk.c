@@ -1,31 +1,25 @@
+#include <pthread.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
 #include <unistd.h>
 
-#include <rte_eal.h>
-#include <rte_errno.h>
-#include <rte_ethdev.h>
-#include <rte_log.h>
-#include <rte_mbuf.h>
+#include <rte_lcore.h>
 
 #include "clock.h"
 #include "link.h"
 #include "memory.h"
-#include "wire/bytes.h"
+#include "port/clock.h"
+#include "port/device.h"
 
-#define DESCRIPTORS 4096
-#define POOL_CACHE 256
-#define LINK_WAIT_NS (20 * TB_SECOND)
-#define MEMORY_BASE_MB 64
-#define MEMORY_PER_QUEUE_MB 24
+#define LINK_WAIT_NS (10 * TB_SECOND)
+#define POLL_NS (50 * TB_MS)
 
 struct dpdk_link {
     struct gen_link link;
-    uint16_t port;
-    bool started;
-    struct rte_mempool *pool;
-    struct rte_mbuf *received[TB_BURST], *lent[TB_BURST];
-    unsigned received_count, lent_count, sent_count;
+    struct tb_device *device;
+    struct tb_queue *queues[GEN_QUEUES_MAX];
+    uint64_t next_poll_ns;
 };
 
 static uint64_t now_ns(struct gen_link *link)
@@ -41,167 +35,121 @@ static void sleep_until(struct gen_link *link, uint64_t ns)
     clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &until, NULL);
 }
 
-static unsigned receive(struct gen_link *link, unsigned queue, struct tb_frame *frames)
+/* Reconnects a memif whose peer has restarted. */
+static void poll_device(struct dpdk_link *self, uint64_t port_clock_ns)
 {
-    struct dpdk_link *self = (struct dpdk_link *)link;
-    rte_pktmbuf_free_bulk(self->received, self->received_count);
-    self->received_count = rte_eth_rx_burst(self->port, queue, self->received, TB_BURST);
-    for (unsigned i = 0; i < self->received_count; i++) {
-        const struct rte_mbuf *mbuf = self->received[i];
-        frames[i] = (struct tb_frame){rte_pktmbuf_mtod(mbuf, const uint8_t *), mbuf->data_len, 0};
-    }
-    return self->received_count;
+    struct tb_device_status status;
+    if (port_clock_ns < self->next_poll_ns)
+        return;
+    tb_device_poll(self->device, &status);
+    self->next_poll_ns = port_clock_ns + POLL_NS;
 }
 
-static bool reserve(struct gen_link *link, uint8_t **buffers, unsigned count, unsigned size)
+static void receive(struct gen_link *link, unsigned index, struct tb_burst *burst)
 {
     struct dpdk_link *self = (struct dpdk_link *)link;
-    rte_pktmbuf_free_bulk(self->lent + self->sent_count, self->lent_count - self->sent_count);
-    self->lent_count = self->sent_count = 0;
-    if (rte_pktmbuf_alloc_bulk(self->pool, self->lent, count) != 0)
-        return false;
-    self->lent_count = count;
-    for (unsigned i = 0; i < count; i++) {
-        self->lent[i]->pkt_len = self->lent[i]->data_len = size;
-        buffers[i] = rte_pktmbuf_mtod(self->lent[i], uint8_t *);
-    }
-    return true;
+    struct tb_queue *queue = self->queues[index];
+    queue->receive(queue, burst);
+    link->depth = queue->depth;
+    poll_device(self, burst->now_ns);
 }
 
-static unsigned offer(struct gen_link *link, unsigned queue)
+static unsigned reserve(struct gen_link *link, unsigned index, uint8_t **buffers, unsigned count)
+{
+    struct tb_queue *queue = ((struct dpdk_link *)link)->queues[index];
+    return queue->reserve(queue, buffers, count);
+}
+
+static unsigned offer(struct gen_link *link, unsigned index, unsigned count, unsigned size)
 {
     struct dpdk_link *self = (struct dpdk_link *)link;
-    self->sent_count += rte_eth_tx_burst(self->port, queue, self->lent + self->sent_count,
-                                         self->lent_count - self->sent_count);
-    return self->lent_count - self->sent_count;
+    uint16_t sizes[TB_BURST];
+    for (unsigned i = 0; i < TB_BURST; i++)
+        sizes[i] = size;
+    unsigned sent = self->queues[index]->send(self->queues[index], sizes, count);
+    if (sent == 0)
+        poll_device(self, tb_clock_ns());
+    return sent;
 }
 
 static void close_link(struct gen_link *link)
 {
-    struct dpdk_link *self = (struct dpdk_link *)link;
-    if (self->started) {
-        rte_eth_dev_stop(self->port);
-        rte_eth_dev_close(self->port);
+    tb_device_close(((struct dpdk_link *)link)->device);
+    tb_eal_stop();
+    free(link);
+}
+
+/* The device that `argv[0]` names, if it does, and how many arguments that takes. */
+static const char *named_device(char *const *argv, int left, int *used)
+{
+    static const char *const names[] = {"--vdev", "--allow", "-a"};
+    for (unsigned i = 0; i < TB_COUNT(names); i++) {
+        size_t size = strlen(names[i]);
+        if (strncmp(argv[0], names[i], size) != 0)
+            continue;
+        *used = argv[0][size] == '\0' ? 2 : 1;
+        if (*used > left)
+            return NULL;
+        return *used == 2 ? argv[1] : argv[0] + size + (argv[0][size] == '=');
     }
-    rte_eal_cleanup();
-    free(self);
+    return NULL;
 }
 
-static bool has_argument(int argc, char **argv, const char *const *prefixes)
+/* Takes the port's device out of the EAL arguments, so that it is set up as the daemon's are. */
+static const char *take_device(int *argc, char **argv, unsigned port)
 {
-    for (; *prefixes != NULL; prefixes++)
-        for (int i = 1; i < argc; i++)
-            if (strncmp(argv[i], *prefixes, strlen(*prefixes)) == 0)
-                return true;
-    return false;
+    for (int i = 0; i < *argc; i++) {
+        int used;
+        const char *device = named_device(argv + i, *argc - i, &used);
+        if (device != NULL && port-- == 0) {
+            *argc -= used;
+            memmove(argv + i, argv + i + used, (*argc - i) * sizeof(*argv));
+            return device;
+        }
+    }
+    return NULL;
 }
 
-static bool has_hugepages(unsigned megabytes)
+static bool start_eal(int argc, char **argv, const struct gen_options *options,
+                      struct tb_device_spec *spec, struct tb_error *error)
 {
-    FILE *file = fopen("/proc/meminfo", "re");
-    if (file == NULL)
+    const char *device =
+        options->device != NULL ? options->device : take_device(&argc, argv, options->port);
+    if (device == NULL)
+        return tb_refuse(error,
+                         "there is no port %u; name a device with --device, or before `--` with "
+                         "-a PCI-ADDRESS or --vdev",
+                         options->port);
+    const char *format = options->queues > 1 ? "%s,queues=%u" : "%s";
+    if (snprintf(spec->device, sizeof(spec->device), format, device, options->queues) >=
+        (int)sizeof(spec->device))
+        return tb_refuse(error, "a device's name and arguments may have %d characters",
+                         TB_DEVICE_TEXT_MAX - 1);
+    spec->promiscuous = options->has_src_mac;
+    if (!tb_eal_start(&(struct tb_eal_options){NULL, spec, 1, options->queues, argc, argv}, error))
         return false;
-    unsigned long pages = 0, page_kb = 0;
-    for (char line[128]; fgets(line, sizeof(line), file) != NULL;) {
-        if (strncmp(line, "HugePages_Free:", 15) == 0)
-            pages = strtoul(line + 15, NULL, 10);
-        if (strncmp(line, "Hugepagesize:", 13) == 0)
-            page_kb = strtoul(line + 13, NULL, 10);
-    }
-    fclose(file);
-    return pages * page_kb / 1024 >= megabytes;
+    /* As in testpmd, -l chooses the core. */
+    rte_cpuset_t cores;
+    rte_thread_get_affinity(&cores);
+    pthread_setaffinity_np(pthread_self(), sizeof(cores), &cores);
+    return true;
 }
 
-/* Adds what lets DPDK start anywhere, leave nothing behind and touch no device that is not named.
- */
-static bool start_eal(int argc, char **argv, unsigned queues, struct tb_error *error)
-{
-    static const char *const about_pci[] = {"-a", "--allow", "-b", "--block", "--no-pci", NULL};
-    static const char *const about_pages[] = {"--no-huge", "--huge", "--socket-mem", "--in-memory",
-                                              NULL};
-    static const char *const about_files[] = {"--file-prefix", "--in-memory", "--no-shconf",
-                                              "--proc-type", NULL};
-    static const char *const no_huge[] = {"--no-huge", NULL}, *const size[] = {"-m", NULL};
-    static const char *const about_log[] = {"--log-level", NULL};
-    unsigned megabytes = MEMORY_BASE_MB + queues * MEMORY_PER_QUEUE_MB;
-    char megabytes_text[16];
-    snprintf(megabytes_text, sizeof(megabytes_text), "%u", megabytes);
-
-    char **all = gen_alloc(argc + 9, sizeof(*all));
-    memcpy(all, argv, argc * sizeof(*all));
-    int count = argc;
-    if (!has_argument(argc, argv, about_pci))
-        all[count++] = "--no-pci";
-    if (!has_argument(argc, argv, about_pages) && !has_hugepages(megabytes))
-        all[count++] = "--no-huge";
-    bool huge = !has_argument(count, all, no_huge);
-    if (!huge && !has_argument(argc, argv, size)) {
-        all[count++] = "-m";
-        all[count++] = megabytes_text;
-    }
-    if (!has_argument(argc, argv, about_files)) {
-        all[count++] = huge ? "--in-memory" : "--no-shconf";
-        all[count++] = "--no-telemetry";
-    }
-    if (!has_argument(argc, argv, about_log))
-        all[count++] = "--log-level=*:error";
-    rte_openlog_stream(stderr);
-    int result = rte_eal_init(count, all);
-    free(all);
-    if (result < 0 && rte_errno == EINVAL)
-        return tb_refuse(error, "DPDK refused the EAL arguments");
-    return result >= 0 || tb_fail(error, "cannot start DPDK: %s", rte_strerror(rte_errno));
-}
-
-static int set_up_queues(struct dpdk_link *self, unsigned queues)
-{
-    struct rte_eth_conf conf = {0};
-    uint16_t rx_size = DESCRIPTORS, tx_size = DESCRIPTORS;
-    int node = rte_eth_dev_socket_id(self->port);
-    int result = rte_eth_dev_configure(self->port, queues, queues, &conf);
-    if (result == 0)
-        result = rte_eth_dev_adjust_nb_rx_tx_desc(self->port, &rx_size, &tx_size);
-    if (result != 0)
-        return result;
-    self->pool = rte_pktmbuf_pool_create("treebeat-gen", queues * (rx_size + tx_size) + 2048,
-                                         POOL_CACHE, 0, RTE_MBUF_DEFAULT_BUF_SIZE, SOCKET_ID_ANY);
-    if (self->pool == NULL)
-        return -rte_errno;
-    for (unsigned i = 0; i < queues && result == 0; i++) {
-        result = rte_eth_rx_queue_setup(self->port, i, rx_size, node, NULL, self->pool);
-        if (result == 0)
-            result = rte_eth_tx_queue_setup(self->port, i, tx_size, node, NULL);
-    }
-    return result;
-}
-
-static bool open_port(struct dpdk_link *self, const struct gen_options *options,
+static bool open_port(struct dpdk_link *self, const struct tb_device_spec *spec, unsigned queues,
                       struct tb_error *error)
 {
-    struct rte_eth_dev_info info;
-    if (!rte_eth_dev_is_valid_port(self->port) || rte_eth_dev_info_get(self->port, &info) != 0)
-        return tb_refuse(error,
-                         "there is no DPDK port %u; name one before `--`, as in -a PCI-ADDRESS or "
-                         "--vdev net_af_packet0,iface=NAME",
-                         self->port);
-    unsigned most = RTE_MIN(info.max_rx_queues, info.max_tx_queues);
-    if (options->queues > most)
-        return tb_refuse(error, "--queues: port %u has at most %u", self->port, most);
-    int result = set_up_queues(self, options->queues);
-    if (result != 0)
-        return tb_fail(error, "cannot set up port %u: %s", self->port, rte_strerror(-result));
-    if (rte_eth_dev_start(self->port) != 0)
-        return tb_fail(error, "cannot start port %u%s", self->port,
-                       strstr(info.driver_name, "memif") ? "; is its memif server running?" : "");
-    self->started = true;
-    /* Tails listen to multicast, and --src-mac need not be the port's. Not all drivers filter. */
-    if (options->role == GEN_TAILS || options->has_src_mac)
-        rte_eth_promiscuous_enable(self->port);
-    if (options->role != GEN_HEADS)
-        rte_eth_allmulticast_enable(self->port);
-    struct rte_ether_addr mac;
-    if (rte_eth_macaddr_get(self->port, &mac) == 0)
-        memcpy(self->link.mac.bytes, mac.addr_bytes, sizeof(self->link.mac.bytes));
+    int nodes[GEN_QUEUES_MAX];
+    for (unsigned i = 0; i < queues; i++)
+        nodes[i] = (int)rte_socket_id();
+    self->device = tb_device_open(spec, queues, nodes, error);
+    if (self->device == NULL)
+        return false;
+    if (tb_device_queue_count(self->device) < queues)
+        return tb_refuse(error, "--queues: the port has only %u",
+                         tb_device_queue_count(self->device));
+    for (unsigned i = 0; i < queues; i++)
+        self->queues[i] = tb_device_queue(self->device, i);
+    self->link.mac = tb_device_mac(self->device);
     return true;
 }
 
@@ -209,25 +157,29 @@ static bool await_link(struct dpdk_link *self, const volatile int *stop, struct 
 {
     uint64_t until_ns = gen_clock_ns(CLOCK_MONOTONIC) + LINK_WAIT_NS;
     while (!*stop && gen_clock_ns(CLOCK_MONOTONIC) < until_ns) {
-        struct rte_eth_link state;
-        if (rte_eth_link_get_nowait(self->port, &state) == 0 && state.link_status)
+        struct tb_device_status status;
+        tb_device_poll(self->device, &status);
+        if (status.link_up) {
+            /* The far end of a memif learns of the link a little later than we do. */
+            usleep(50000);
             return true;
+        }
         usleep(5000);
     }
-    return tb_fail(error, "the link of port %u did not come up", self->port);
+    return tb_fail(error, "the port's link did not come up; is its far end running?");
 }
 
 struct gen_link *gen_link_dpdk(int argc, char **argv, const struct gen_options *options,
                                const volatile int *stop, struct tb_error *error)
 {
-    if (!start_eal(argc, argv, options->queues, error))
+    struct tb_device_spec spec = {0};
+    if (!start_eal(argc, argv, options, &spec, error))
         return NULL;
     struct dpdk_link *self = gen_alloc(1, sizeof(*self));
     self->link =
         (struct gen_link){now_ns, sleep_until, receive, reserve, offer, .close = close_link};
     self->link.epoch_ns = gen_clock_ns(CLOCK_REALTIME) - gen_clock_ns(CLOCK_MONOTONIC);
-    self->port = options->port;
-    if (!open_port(self, options, error) || !await_link(self, stop, error)) {
+    if (!open_port(self, &spec, options->queues, error) || !await_link(self, stop, error)) {
         close_link(&self->link);
         return NULL;
     }

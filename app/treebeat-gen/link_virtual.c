@@ -21,24 +21,25 @@ static void sleep_until(struct gen_link *link, uint64_t ns)
     ((struct virtual_link *)link)->now_ns = tb_max(now_ns(link), ns);
 }
 
-static unsigned receive(struct gen_link *link, unsigned queue, struct tb_frame *frames)
-{
-    (void)link, (void)queue, (void)frames;
-    return 0;
-}
-
-static bool reserve(struct gen_link *link, uint8_t **buffers, unsigned count, unsigned size)
-{
-    (void)size;
-    for (unsigned i = 0; i < count; i++)
-        buffers[i] = ((struct virtual_link *)link)->buffers[i];
-    return true;
-}
-
-static unsigned offer(struct gen_link *link, unsigned queue)
+static void receive(struct gen_link *link, unsigned queue, struct tb_burst *burst)
 {
     (void)link, (void)queue;
-    return 0;
+    burst->count = 0;
+    burst->drained = true;
+}
+
+static unsigned reserve(struct gen_link *link, unsigned queue, uint8_t **buffers, unsigned count)
+{
+    (void)queue;
+    for (unsigned i = 0; i < count; i++)
+        buffers[i] = ((struct virtual_link *)link)->buffers[i];
+    return count;
+}
+
+static unsigned offer(struct gen_link *link, unsigned queue, unsigned count, unsigned size)
+{
+    (void)link, (void)queue, (void)size;
+    return count;
 }
 
 static void close_link(struct gen_link *link)

@@ -84,7 +84,7 @@ int main(int argc, char **argv)
     int divider = 1;
     while (divider < argc && strcmp(argv[divider], "--") != 0)
         divider++;
-    int eal_count = divider < argc ? divider : 1;
+    int eal_count = divider < argc ? divider - 1 : 0;
     int first_option = divider < argc ? divider + 1 : 1;
 
     struct gen_options options;
@@ -95,7 +95,7 @@ int main(int argc, char **argv)
         fputs(options.help ? gen_usage : "treebeat-gen " TB_VERSION "\n", stdout);
         return 0;
     }
-    if (!options.use_port && eal_count > 1) {
+    if (!options.use_port && eal_count > 0) {
         tb_refuse(&error, "to --write what a port sends, give --port; else no EAL arguments");
         return complain(&error);
     }
@@ -105,6 +105,6 @@ int main(int argc, char **argv)
 
     struct resources held = {0};
     bool passed =
-        acquire(&held, &options, eal_count, argv, &error) && play(&held, &options, &error);
+        acquire(&held, &options, eal_count, argv + 1, &error) && play(&held, &options, &error);
     return release(&held, &error) && passed ? 0 : complain(&error);
 }

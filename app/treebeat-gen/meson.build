@@ -28,5 +28,5 @@ gen_dep = declare_dependency(
   dependencies: gen_needs)
 
 treebeat_gen = executable('treebeat-gen', 'main.c', 'link_dpdk.c',
-  dependencies: [gen_dep, dpdk], install: true)
+  dependencies: [gen_dep, port_dep], install: true)
 install_man('treebeat-gen.1')

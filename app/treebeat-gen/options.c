@@ -101,6 +101,7 @@ static const struct option table[] = {
     {"--spin", ALL, FLAG, AT(options.spin)},
     {"--nice", ALL, NUMBER, AT(nice), 0, 19},
     {"--port", ALL, NUMBER, AT(options.port), 0, 1023},
+    {"--device", ALL, TEXT, AT(options.device)},
     {"--queues", ALL, NUMBER, AT(options.queues), 1, GEN_QUEUES_MAX},
     {"--write", ALL, TEXT, AT(options.capture_path)},
     {"--run-dir", ALL, TEXT, AT(options.run_dir)},
@@ -359,7 +360,8 @@ bool gen_options_parse(int argc, char **argv, struct gen_options *options, struc
         return false;
     draft.options.has_src_mac = was_given(given, "--src-mac");
     draft.options.has_dst_mac = was_given(given, "--dst-mac");
-    draft.options.use_port = draft.options.capture_path == NULL || was_given(given, "--port");
+    draft.options.use_port = draft.options.capture_path == NULL || draft.options.device != NULL ||
+                             was_given(given, "--port");
     draft.options.nice = (int)draft.nice;
     draft.options.seed = draft.seed;
     bool valid = draft.options.help || draft.options.version ||

@@ -62,7 +62,7 @@ struct gen_options {
 
     bool use_port; /* false: only a capture is written, on a virtual clock */
     uint32_t port, queues;
-    const char *run_dir, *capture_path, *log_path;
+    const char *device, *run_dir, *capture_path, *log_path;
     bool json, help, version;
 };
 

@@ -7,7 +7,6 @@
 
 #define ROUND_BURSTS 16
 #define ROUND_ACTIONS 1024
-#define BACKLOG_SAFE 256 /* every port's queue holds more */
 
 struct loop {
     struct gen_run run;
@@ -34,17 +33,16 @@ static struct gen_totals totals(const struct gen_stage *stage)
 static bool drain_queue(struct loop *loop, unsigned queue)
 {
     struct gen_stage *stage = loop->run.stage;
-    for (unsigned burst = 0; burst < ROUND_BURSTS; burst++) {
-        struct tb_frame frames[TB_BURST];
-        unsigned count = stage->link->receive(stage->link, queue, frames);
-        if (count == 0)
-            return true;
-        gen_stage_tick(stage);
-        stage->counters.rx_packets += count;
-        loop->backlog += count;
-        loop->player->receive(loop->player, frames, count);
-        /* No driver gives fewer than this while it has more. */
-        if (count < TB_BURST / 4)
+    for (unsigned i = 0; i < ROUND_BURSTS; i++) {
+        struct tb_burst burst;
+        stage->link->receive(stage->link, queue, &burst);
+        if (burst.count != 0) {
+            gen_stage_tick(stage);
+            stage->counters.rx_packets += burst.count;
+            loop->backlog += burst.count;
+            loop->player->receive(loop->player, burst.frames, burst.count);
+        }
+        if (burst.drained)
             return true;
     }
     return false;
@@ -58,7 +56,7 @@ static bool receive(struct loop *loop)
     bool drained = true;
     for (unsigned queue = 0; queue < stage->options->queues; queue++)
         drained &= drain_queue(loop, queue);
-    if (loop->backlog >= BACKLOG_SAFE &&
+    if (loop->backlog >= stage->link->depth / 2 &&
         stage->now_ns - stage->drained_ns > stage->options->stall_ns)
         stage->blind_ns = stage->now_ns;
     if (drained) {

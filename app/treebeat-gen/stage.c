@@ -77,8 +77,7 @@ void gen_stage_close_gap(struct gen_stage *stage, const struct gen_gap *gap, uin
                                           });
 }
 
-/* Waits a little for a port that has been full since `since_ns`. False if there is no more point.
- */
+/* Waits a little for a port that has been full since `since_ns`. False if the run is ending. */
 static bool back_off(struct gen_stage *stage, uint64_t since_ns)
 {
     uint64_t from_ns = stage->now_ns, expected_ns = from_ns;
@@ -99,30 +98,41 @@ static bool back_off(struct gen_stage *stage, uint64_t since_ns)
     return true;
 }
 
-static bool reserve(struct gen_stage *stage, uint8_t **frames, unsigned count, unsigned size)
+static void capture(struct gen_stage *stage, const uint8_t *frame, unsigned size)
 {
-    uint64_t since_ns = stage->now_ns;
-    while (!stage->link->reserve(stage->link, frames, count, size))
-        if (!back_off(stage, since_ns))
-            return false;
-    return true;
+    if (!gen_capture_add(stage->capture, frame, size, stage->now_ns + stage->link->epoch_ns))
+        stage->failure = "cannot write the capture";
 }
 
-static void transmit(struct gen_stage *stage, unsigned queue, uint8_t *const *frames,
-                     unsigned count, unsigned size)
+/* Returns how many the port took. It keeps none of the rest, so they are stamped again next time.
+ */
+static unsigned offer(struct gen_stage *stage, unsigned queue, const struct gen_packet *packets,
+                      unsigned count)
 {
     struct gen_link *link = stage->link;
-    for (unsigned i = 0; stage->capture != NULL && i < count; i++)
-        if (!gen_capture_add(stage->capture, frames[i], size, stage->now_ns + link->epoch_ns))
-            stage->failure = "cannot write the capture";
-    unsigned left = link->send(link, queue);
-    gen_stage_tick(stage);
-    for (uint64_t since_ns = stage->now_ns; left != 0 && back_off(stage, since_ns);) {
-        left = link->send(link, queue);
-        if (left == 0)
-            gen_stage_tick(stage);
+    uint8_t *frames[TB_BURST];
+    count = link->reserve(link, queue, frames, count);
+    gen_template_stamp(&stage->model, packets, frames, count);
+    unsigned sent = link->send(link, queue, count, stage->model.size);
+    for (unsigned i = 0; stage->capture != NULL && i < sent; i++) {
+        uint8_t copy[GEN_FRAME_MAX], *frame = copy;
+        gen_template_stamp(&stage->model, &packets[i], &frame, 1);
+        capture(stage, frame, stage->model.size);
     }
-    stage->counters.tx_packets += count - left;
+    stage->counters.tx_packets += sent;
+    return sent;
+}
+
+static void transmit(struct gen_stage *stage, unsigned queue, const struct gen_outbox *outbox)
+{
+    unsigned sent = offer(stage, queue, outbox->packets, outbox->count);
+    gen_stage_tick(stage);
+    for (uint64_t since_ns = stage->now_ns; sent < outbox->count && back_off(stage, since_ns);) {
+        unsigned more = offer(stage, queue, outbox->packets + sent, outbox->count - sent);
+        if (more != 0)
+            gen_stage_tick(stage);
+        sent += more;
+    }
 }
 
 static void sign(struct gen_stage *stage, struct gen_outbox *outbox)
@@ -137,13 +147,9 @@ static void sign(struct gen_stage *stage, struct gen_outbox *outbox)
 void gen_stage_flush_queue(struct gen_stage *stage, unsigned queue)
 {
     struct gen_outbox *outbox = &stage->outboxes[queue];
-    uint8_t *frames[TB_BURST];
     if (stage->auth != NULL)
         sign(stage, outbox);
-    if (reserve(stage, frames, outbox->count, stage->model.size)) {
-        gen_template_stamp(&stage->model, outbox->packets, frames, outbox->count);
-        transmit(stage, queue, frames, outbox->count, stage->model.size);
-    }
+    transmit(stage, queue, outbox);
     /* A gap runs from before one packet was built until the port had the next: never too short. */
     for (const struct gen_gap *gap = outbox->gaps; gap < outbox->gaps + outbox->count; gap++)
         if (gap->detection_ns != 0 &&
@@ -161,9 +167,18 @@ void gen_stage_flush(struct gen_stage *stage)
 
 void gen_stage_send_frame(struct gen_stage *stage, const uint8_t *frame, unsigned size)
 {
-    uint8_t *buffer;
-    if (!reserve(stage, &buffer, 1, size))
+    struct gen_link *link = stage->link;
+    uint64_t since_ns = stage->now_ns;
+    do {
+        uint8_t *buffer;
+        if (link->reserve(link, 0, &buffer, 1) == 0)
+            continue;
+        memcpy(buffer, frame, size);
+        if (link->send(link, 0, 1, size) == 0)
+            continue;
+        stage->counters.tx_packets++;
+        if (stage->capture != NULL)
+            capture(stage, frame, size);
         return;
-    memcpy(buffer, frame, size);
-    transmit(stage, 0, &buffer, 1, size);
+    } while (back_off(stage, since_ns));
 }

@@ -241,10 +241,12 @@ TEST(HoldUps, AFullPortLosesNothingAndIsNoStall)
     Rig rig;
     rig.full_from_ns = 500 * TB_MS;
     rig.full_to_ns = 540 * TB_MS;
+    rig.room = 5;
     gen_summary summary = rig.run("--heads 300 --duration 500ms");
     EXPECT_EQ(summary.end.tx_packets, rig.sent.size());
+    EXPECT_GT(intervals(rig).front(), 0u);
     EXPECT_LT(intervals(rig).back(), 141 * TB_MS);
-    EXPECT_NEAR(summary.end.held.blocked_ns, 40 * TB_MS, TB_MS);
+    EXPECT_NEAR(summary.end.held.blocked_ns, 35 * TB_MS, 5 * TB_MS);
     EXPECT_EQ(summary.end.stalls, 0u);
 }
 

@@ -43,6 +43,7 @@ struct Rig : gen_link {
     uint64_t stall_at_ns = TB_NEVER, stall_ns = 0;
     uint64_t full_from_ns = TB_NEVER, full_to_ns = 0;
     uint64_t send_cost_ns = 0;
+    unsigned room = TB_BURST; /* the most that the port takes at a time */
     std::vector<Sent> sent;
     std::deque<Bytes> inbound;
     std::function<void(const Sent &)> on_sent = [](const Sent &) {};
@@ -68,7 +69,7 @@ struct Rig : gen_link {
         if (!parse(line))
             throw std::invalid_argument(error.text);
         static_cast<gen_link &>(*this) = {
-            clock, nap, take, lend, offer, nullptr, {{2, 0, 0, 0, 0, 1}}, 0};
+            clock, nap, take, lend, offer, nullptr, {{2, 0, 0, 0, 0, 1}}, 1024, 0};
         int stop = 0;
         gen_stage *stage = gen_stage_create(&options, this, nullptr, &stop);
         stage->ledger.keeps_outages = true;
@@ -99,45 +100,40 @@ struct Rig : gen_link {
         of(link).ns = tb_max(of(link).ns, until_ns - START_NS);
     }
 
-    static unsigned take(gen_link *link, unsigned, tb_frame *frames)
+    static void take(gen_link *link, unsigned, tb_burst *burst)
     {
         Rig &rig = of(link);
         rig.on_poll();
         rig.taken.clear();
         for (; !rig.inbound.empty() && rig.taken.size() < TB_BURST; rig.inbound.pop_front())
             rig.taken.push_back(rig.inbound.front());
+        burst->count = 0;
+        burst->drained = rig.inbound.empty();
         for (const Bytes &frame : rig.taken)
-            *frames++ = {frame.data(), static_cast<uint32_t>(frame.size()), 0};
-        return rig.taken.size();
+            burst->frames[burst->count++] = {frame.data(), static_cast<uint32_t>(frame.size()), 0};
     }
 
-    static bool lend(gen_link *link, uint8_t **buffers, unsigned count, unsigned size)
+    static unsigned lend(gen_link *link, unsigned, uint8_t **buffers, unsigned count)
     {
-        Rig &rig = of(link);
-        rig.lent.assign(count, Bytes(GEN_FRAME_MAX, 0xee));
-        rig.lent_size = size;
-        for (Bytes &buffer : rig.lent)
+        of(link).lent.assign(count, Bytes(GEN_FRAME_MAX, 0xee));
+        for (Bytes &buffer : of(link).lent)
             *buffers++ = buffer.data();
-        return true;
+        return count;
     }
 
-    static unsigned offer(gen_link *link, unsigned)
+    static unsigned offer(gen_link *link, unsigned, unsigned count, unsigned size)
     {
         Rig &rig = of(link);
-        if (rig.ns >= rig.full_from_ns && rig.ns < rig.full_to_ns) {
-            rig.ns += 10 * TB_US;
-            return rig.lent.size();
-        }
-        for (Bytes &frame : rig.lent) {
-            frame.resize(rig.lent_size);
-            Sent one{rig.ns, frame, {}};
-            EXPECT_EQ(tb_packet_parse(frame.data(), frame.size(), 0, &one.packet), TB_ACCEPT);
+        if (rig.ns >= rig.full_from_ns && rig.ns < rig.full_to_ns)
+            count = 0;
+        count = std::min(count, rig.room);
+        for (unsigned i = 0; i < count; i++) {
+            Sent one{rig.ns, Bytes(rig.lent[i].data(), rig.lent[i].data() + size), {}};
+            EXPECT_EQ(tb_packet_parse(one.bytes.data(), size, 0, &one.packet), TB_ACCEPT);
             rig.sent.push_back(one);
             rig.on_sent(one);
         }
-        rig.ns += rig.send_cost_ns;
-        return 0;
+        rig.ns += count == 0 ? 10 * TB_US : rig.send_cost_ns;
+        return count;
     }
-
-    unsigned lent_size = 0;
 };
