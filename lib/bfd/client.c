@@ -19,24 +19,32 @@ static bool overrides_head(const struct tb_bfd_session *session)
 
 static void stop_polling(struct tb_bfd_session *session)
 {
-    session->client.polling = false;
+    session->client.polling = session->client.verifying = false;
     session->client.polls.sent = 0;
+}
+
+static void start_polling(struct tb_bfd_session *session, struct tb_bfd_now now)
+{
+    session->client.polling = true;
+    session->client.polls.sent = 0;
+    session->next_tx_ns = tb_max(session->next_tx_ns, now.ns);
 }
 
 static bool poll(struct tb_bfd_session *session, struct tb_bfd_now now)
 {
     if (session->remote_discr == 0 || session->state == TB_ADMIN_DOWN)
         return false;
-    session->client.polling = true;
-    session->next_tx_ns = tb_max(session->next_tx_ns, now.ns);
+    if (!session->client.verifying)
+        start_polling(session, now);
+    session->client.verifying = true;
     return true;
 }
 
-/* §6.8: a tail learns a Min RX of its own from a unicast Poll. Earlier Polls do not count. */
+/* §6.8: a tail learns a Min RX of its own from a unicast Poll. */
 static void tell_min_rx(struct tb_bfd_session *session, struct tb_bfd_now now)
 {
-    stop_polling(session);
-    poll(session, now);
+    session->client.untold = true;
+    start_polling(session, now);
 }
 
 static void init(struct tb_bfd_session *session, struct tb_bfd_now now)
@@ -73,18 +81,17 @@ static void fail(struct tb_bfd_session *session, enum tb_bfd_diag diag, struct t
     session->client.quiet_ns = now.ns;
 }
 
-static void hear_up(struct tb_bfd_session *session, bool is_new, bool solicited,
-                    struct tb_bfd_now now)
+static void hear_up(struct tb_bfd_session *session, bool is_new, struct tb_bfd_now now)
 {
     /* A tail forgets its own Min RX on leaving Up. A suppressed one shows that by speaking. */
-    bool forgot = is_new || session->state != TB_UP ||
-                  (is_suppressed(session) && !solicited &&
-                   now.ns > tb_after(session->last_tx_ns, TB_SECOND_US));
+    bool forgot = overrides_head(session) && (is_new || session->state != TB_UP);
+    bool unsolicited =
+        !session->client.polling && now.ns > tb_after(session->last_tx_ns, TB_SECOND_US);
+    if (forgot || (unsolicited && (session->client.untold || is_suppressed(session))))
+        tell_min_rx(session, now);
     session->state = TB_UP;
     session->diag = TB_DIAG_NONE;
     session->tail_status = TB_TAIL_RECEIVING;
-    if (forgot && overrides_head(session))
-        tell_min_rx(session, now);
 }
 
 static void hear_down(struct tb_bfd_session *session, bool solicited, struct tb_bfd_now now)
@@ -104,17 +111,19 @@ static enum tb_drop receive(struct tb_bfd_session *session, const struct tb_bfd_
     if (session->state == TB_ADMIN_DOWN)
         return TB_DROP_ADMIN_DOWN;
     bool is_new = control->my_discr != session->remote_discr;
-    bool final = control->flags & TB_FLAG_FINAL, polled = session->client.polling;
+    bool final = control->flags & TB_FLAG_FINAL;
     tb_session_note_remote(session, control);
     session->remote_min_rx_us = control->required_min_rx_us;
     session->last_rx_ns = tb_max(session->last_rx_ns, arrival_ns);
     session->client.quiet_ns = 0;
     if (control->flags & TB_FLAG_POLL)
         session->final_due = true;
-    if (final && session->client.polls.sent)
+    if (final && session->client.polls.sent) {
         stop_polling(session);
+        session->client.untold = false;
+    }
     if (control->state == TB_UP)
-        hear_up(session, is_new, polled, now);
+        hear_up(session, is_new, now);
     else
         hear_down(session, final, now);
     return TB_ACCEPT;
@@ -123,7 +132,7 @@ static enum tb_drop receive(struct tb_bfd_session *session, const struct tb_bfd_
 /* §6.11 */
 void tb_bfd_end_roll_call(struct tb_bfd_session *client, uint64_t started_ns, struct tb_bfd_now now)
 {
-    if (client->finished || client->last_rx_ns >= started_ns || client->client.polling ||
+    if (client->finished || client->last_rx_ns >= started_ns || client->client.verifying ||
         is_suppressed(client))
         return;
     if (client->params->track != TB_TRACK_VERIFY)
@@ -138,15 +147,17 @@ static struct tb_bfd_deadline deadline(const struct tb_bfd_session *session)
         return tb_keep_down(session, session->client.quiet_ns);
     struct tb_bfd_deadline end =
         tb_run_deadline(&session->client.polls, session->params->multiplier);
-    if (session->state != TB_UP)
+    if (session->state != TB_UP || !session->client.verifying)
         end.since_ns = 0;
     return end;
 }
 
 static void expire(struct tb_bfd_session *session, struct tb_bfd_now now)
 {
-    if (session->client.polling)
+    if (session->client.verifying)
         fail(session, TB_DIAG_CONTROL_EXPIRY, now);
+    else if (session->client.polling)
+        stop_polling(session);
     else
         session->finished = true;
 }

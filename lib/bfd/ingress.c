@@ -6,6 +6,7 @@
 
 #define LIVENESS_POLLS 3
 #define DEMAND_OFFERS 16
+#define DEMAND_OFFER_US (3 * TB_SECOND_US)
 #define GOODBYE_US (10 * TB_SECOND_US)
 
 static uint32_t poll_wait_us(const struct tb_bfd_session *session)
@@ -29,7 +30,7 @@ static void withdraw_ignored_offer(struct tb_bfd_session *session)
 {
     struct tb_bfd_peer *peer = &session->peer;
     if (!is_offering_demand(session) || peer->polls.sent < DEMAND_OFFERS ||
-        session->last_rx_ns < tb_after(peer->polls.first_ns, LIVENESS_POLLS * TB_SECOND_US))
+        session->last_rx_ns < tb_after(peer->polls.first_ns, DEMAND_OFFER_US))
         return;
     peer->demand_refused = true;
     tb_poll_start(session);

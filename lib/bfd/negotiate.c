@@ -36,7 +36,7 @@ void tb_negotiation_reset(struct tb_bfd_session *session)
     struct tb_bfd_peer *peer = &session->peer;
     peer->tx_us = peer->tx_in_use_us = tb_max(session->params->tx_us, TB_SECOND_US);
     peer->rx_us = peer->rx_in_use_us = session->params->rx_us;
-    peer->polling = peer->wants_poll = false;
+    peer->polling = peer->wants_poll = peer->final_in_flight = false;
     peer->demand_sent = peer->demand_acked = peer->demand_refused = false;
     peer->polls = (struct tb_bfd_run){0};
 }
@@ -98,9 +98,16 @@ void tb_poll_end(struct tb_bfd_session *session, uint64_t final_ns)
     struct tb_bfd_peer *peer = &session->peer;
     if (peer->polls.sent == 0 || final_ns < peer->polls.first_ns)
         return;
-    peer->tx_in_use_us = peer->tx_us;
-    peer->rx_in_use_us = peer->rx_us;
-    peer->demand_acked = peer->demand_sent;
+    bool waits = peer->tx_in_use_us != peer->tx_us || peer->rx_in_use_us != peer->rx_us ||
+                 (peer->demand_acked && !peer->demand_sent);
+    if (waits && peer->final_in_flight) {
+        peer->wants_poll = true; /* if reordered, it has undone the change: say it again */
+    } else {
+        peer->tx_in_use_us = peer->tx_us;
+        peer->rx_in_use_us = peer->rx_us;
+        peer->demand_acked = peer->demand_sent;
+    }
+    peer->final_in_flight = false;
     peer->polling = false;
     /* §6.8.3: the next sequence waits a round trip, for the Finals to our other Polls. */
     uint64_t round_trip_ns = tb_min(final_ns - peer->polls.first_ns, LONGEST_ROUND_TRIP_NS);

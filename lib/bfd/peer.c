@@ -236,19 +236,21 @@ uint64_t tb_peer_send_time(const struct tb_bfd_session *session)
 enum tb_bfd_output tb_peer_next_packet(struct tb_bfd_session *session, struct tb_bfd_now now,
                                        struct tb_bfd_control *control)
 {
-    if (tb_poll_start_time(session) <= now.ns) {
-        tb_poll_start(session);
-        tb_session_hasten(session, tb_negotiated_tx_us(session), now);
-    }
     if (session->final_due) {
         session->final_due = false;
+        session->peer.final_in_flight |= !session->peer.polling;
         *control = packet(session);
         control->flags |= TB_FLAG_FINAL;
         return TB_SEND_CONTROL;
     }
+    if (tb_poll_start_time(session) <= now.ns) {
+        tb_poll_start(session);
+        tb_session_hasten(session, tb_negotiated_tx_us(session), now);
+    }
     if (control_send_time(session) <= now.ns) {
         *control = packet(session);
         session->peer.urgent = false;
+        session->peer.final_in_flight &= session->peer.polling;
         tb_session_sent(session, tb_negotiated_tx_us(session), now);
         if (session->closing)
             session->finished = --session->peer.packets_left == 0;

@@ -26,6 +26,7 @@ struct tb_bfd_peer {
     bool static_remote : 1;
     bool polling : 1;
     bool wants_poll : 1;
+    bool final_in_flight : 1; /* one with the old values may arrive after the next Poll */
     bool demand_sent : 1;
     bool demand_acked : 1;
     bool demand_refused : 1; /* ingress */
@@ -55,5 +56,7 @@ struct tb_bfd_client {
     uint64_t quiet_ns;
     struct tb_bfd_run polls;
     bool polling;
+    bool verifying;   /* the Poll Sequence ends in a verdict; else it only carries our Min RX */
+    bool untold;      /* the tail has yet to acknowledge our Min RX */
     bool singled_out; /* the tail may hold a Min RX from us */
 };
