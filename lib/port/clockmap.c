@@ -8,7 +8,7 @@
 #define TOLERANCE_NS (2 * TB_US)
 /* How far the rate may move between two measurements without being a fault. */
 #define WANDER 10e-6
-/* A measurement ends once its rate is this sharp, or has taken long and is usable. */
+/* A measurement ends once it is usable; when locked, it may go on for long to become sharp. */
 #define SHARP 200e-6
 #define USABLE 2000e-6
 #define LONG_NS (4 * TB_SECOND)
@@ -104,7 +104,7 @@ static void measure_rate(struct tb_clockmap *map)
     double shortest_ns = (double)(int64_t)(best->earliest_ns - base->latest_ns);
     double blur_ns = (double)(width_ns(base) + width_ns(best));
     double ticks = (double)(int64_t)(best->ticks - base->ticks);
-    double limit = shortest_ns >= LONG_NS ? USABLE : SHARP;
+    double limit = map->state == TB_CLOCKMAP_LOCKED && shortest_ns < LONG_NS ? SHARP : USABLE;
 
     if (shortest_ns >= WINDOW_NS && ticks < 2)
         fail(map, STEPPED_BACK);

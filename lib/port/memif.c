@@ -148,6 +148,17 @@ static bool check_arguments(const struct tb_device *device, struct tb_error *err
     return true;
 }
 
+static bool socket_has(const struct tb_memif_socket *socket, bool server)
+{
+    bool found = false;
+    const struct memif *memif;
+    pthread_mutex_lock(&lock);
+    LIST_FOREACH (memif, &ports, link)
+        found |= memif->server == server && strcmp(memif->socket.path, socket->path) == 0;
+    pthread_mutex_unlock(&lock);
+    return found;
+}
+
 static bool probe_memif(struct tb_device *device, struct tb_error *error)
 {
     if (dlsym(RTLD_DEFAULT, HOOK_NAME) != (void *)rte_intr_callback_unregister ||
@@ -165,6 +176,10 @@ static bool probe_memif(struct tb_device *device, struct tb_error *error)
     memif->server = tb_args_equal(&device->args, "role", "server") ||
                     tb_args_equal(&device->args, "role", "master");
     tb_memif_socket_from_args(&memif->socket, &device->args);
+    /* The driver listens only if the first port on a socket is a server. */
+    if (memif->server && socket_has(&memif->socket, false) && !socket_has(&memif->socket, true))
+        return tb_refuse(error, "%s: list a memif server before the client that shares its socket",
+                         device->label);
     if (memif->server)
         tb_memif_socket_remove_stale(&memif->socket);
 
@@ -198,17 +213,14 @@ static bool start_memif(struct tb_device *device, struct tb_error *error)
 
 static void close_port(void *argument)
 {
-    struct memif *memif = argument, *other;
-    bool last_server = memif->server;
+    struct memif *memif = argument;
     rte_eal_alarm_cancel(connect_client, memif);
     pthread_mutex_lock(&lock);
     if (memif->listed)
         LIST_REMOVE(memif, link);
-    LIST_FOREACH (other, &ports, link)
-        last_server &= !other->server || strcmp(other->socket.path, memif->socket.path) != 0;
     pthread_mutex_unlock(&lock);
 
-    if (last_server)
+    if (memif->server && !socket_has(&memif->socket, true))
         tb_memif_socket_stop_listening(&memif->socket);
     tb_ethdev_close(memif->device);
     atomic_store(&memif->closed, true);
