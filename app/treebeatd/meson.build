@@ -1,0 +1,15 @@
+treebeatd = executable('treebeatd',
+  files(
+    'capture_file.c',
+    'daemon.c',
+    'hardware.c',
+    'log.c',
+    'main.c',
+    'options.c',
+    'replay.c',
+    'run_dir.c',
+    'supervisor.c',
+    'survey.c',
+  ),
+  dependencies: [frr_dep, pcap, systemd],
+  install: true)

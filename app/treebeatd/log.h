@@ -1,0 +1,15 @@
+/*
+ * The log, on standard error. A thread of its own reads the event ring like any other reader and
+ * does the writing, so a blocked standard error holds up nothing else.
+ */
+#pragma once
+
+#include "wire/error.h"
+
+struct log;
+
+struct log *log_start(int export_fd, struct tb_error *error);
+/* Queues a line. If too many are waiting it is counted and dropped. */
+void log_line(struct log *log, const char *line);
+/* Writes what is left, unless standard error stays blocked for a second. */
+void log_stop(struct log *log);

@@ -1,0 +1,84 @@
+#include "options.h"
+
+#include <getopt.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+static const char usage[] =
+    "Usage: treebeatd -c FILE [--run-dir DIR] [-- EAL ARGS]\n"
+    "       treebeatd -c FILE --check\n"
+    "       treebeatd [-c FILE] --replay CAPTURE [--json] [--write OUT.pcap]\n"
+    "\n"
+    "  -c, --config FILE   the configuration\n"
+    "      --run-dir DIR   where the control socket and the shared memory go\n"
+    "      --check         validate the configuration, touching no device\n"
+    "      --replay FILE   run a pcap or pcapng capture through the engine and print the events\n"
+    "      --json          print them as JSON\n"
+    "      --write FILE    write what the engine would have sent, as a pcap\n"
+    "  -h, --help          this text\n"
+    "      --version\n";
+
+static const struct option known[] = {
+    {"config", required_argument, NULL, 'c'},
+    {"run-dir", required_argument, NULL, 'd'},
+    {"check", no_argument, NULL, 'k'},
+    {"replay", required_argument, NULL, 'r'},
+    {"json", no_argument, NULL, 'j'},
+    {"write", required_argument, NULL, 'w'},
+    {"help", no_argument, NULL, 'h'},
+    {"version", no_argument, NULL, 'v'},
+    {0},
+};
+
+static bool check_combination(const struct options *options, struct tb_error *error)
+{
+    if (!options->config_path && !options->replay_path)
+        return tb_refuse(error, "a configuration is needed: -c FILE (see --help)");
+    if (options->check && options->replay_path)
+        return tb_refuse(error, "--check and --replay cannot go together");
+    if (!options->replay_path && (options->json || options->write_path))
+        return tb_refuse(error, "%s needs --replay", options->json ? "--json" : "--write");
+    return true;
+}
+
+bool options_parse(int argc, char **argv, struct options *options, struct tb_error *error)
+{
+    *options = (struct options){0};
+    opterr = 0;
+    for (int option; (option = getopt_long(argc, argv, "+:c:h", known, NULL)) != -1;) {
+        switch (option) {
+        case 'c':
+            options->config_path = optarg;
+            break;
+        case 'd':
+            options->run_dir = optarg;
+            break;
+        case 'k':
+            options->check = true;
+            break;
+        case 'r':
+            options->replay_path = optarg;
+            break;
+        case 'j':
+            options->json = true;
+            break;
+        case 'w':
+            options->write_path = optarg;
+            break;
+        case 'h':
+        case 'v':
+            fputs(option == 'h' ? usage : "treebeatd " TB_VERSION "\n", stdout);
+            exit(EXIT_SUCCESS);
+        case ':':
+            return tb_refuse(error, "%s needs a value", argv[optind - 1]);
+        default:
+            return tb_refuse(error, "unknown option %s (see --help)", argv[optind - 1]);
+        }
+    }
+    if (optind < argc && strcmp(argv[optind - 1], "--") != 0)
+        return tb_refuse(error, "unexpected argument %s; EAL arguments go after --", argv[optind]);
+    options->eal_count = argc - optind;
+    options->eal = argv + optind;
+    return check_combination(options, error);
+}

@@ -1,0 +1,18 @@
+/* The command line. */
+#pragma once
+
+#include <stdbool.h>
+
+#include "wire/error.h"
+
+struct options {
+    const char *config_path;
+    const char *run_dir;
+    const char *replay_path, *write_path;
+    bool check, json;
+    int eal_count;
+    char **eal;
+};
+
+/* --help and --version print and exit. */
+bool options_parse(int argc, char **argv, struct options *options, struct tb_error *error);

@@ -1,0 +1,15 @@
+/* The run directory, which one daemon at a time may have. */
+#pragma once
+
+#include "client/treebeat.h"
+#include "wire/error.h"
+
+struct run_dir {
+    char path[TB_RUN_DIR_MAX];
+    int lock;
+    bool created;
+};
+
+/* `path` may be NULL for the default. */
+bool run_dir_claim(struct run_dir *dir, const char *path, struct tb_error *error);
+void run_dir_leave(struct run_dir *dir);

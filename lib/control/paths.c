@@ -1,0 +1,100 @@
+/* Writes which entry each label and group belongs to, and keeps group membership in step. */
+#include <stdio.h>
+
+#include "control/entries.h"
+#include "control/version.h"
+
+static uint32_t *path_cell(const struct tb_engine *engine, unsigned port, uint32_t path)
+{
+    return &engine->plane.directory.ports[port].paths[path];
+}
+
+enum pass {
+    LET_GO, /* keeps only whether it was heard */
+    CLAIM,
+    FORGET, /* of a path that nobody claimed */
+};
+
+static void pass_over(struct tb_engine *engine, const struct tb_version *version, enum pass pass)
+{
+    const struct tb_entry *config = version ? version->config : NULL;
+    if (!config || (config->role != TB_ROLE_TAIL && config->role != TB_ROLE_EGRESS))
+        return;
+
+    for (uint32_t i = 0; i < config->path_count; i++) {
+        uint32_t path = tb_version_path(engine, version, i);
+        if (path < TB_LABEL_FIRST)
+            continue;
+        uint32_t *cell = path_cell(engine, config->port, path), heard = *cell & TB_PATH_HEARD;
+        if (pass != FORGET && config->role == TB_ROLE_TAIL && !heard)
+            engine->unheard_paths += pass == CLAIM ? 1 : -1;
+        if (pass != FORGET)
+            TB_PUBLISH(*cell, heard | (pass == CLAIM ? version->entry : 0));
+        else if (*cell == TB_PATH_HEARD)
+            TB_PUBLISH(*cell, 0);
+    }
+    engine->paths_changed_ns = engine->now_ns;
+}
+
+static void set_membership(struct tb_engine *engine, const struct tb_version *version, bool member)
+{
+    const struct tb_entry *config = version ? version->config : NULL;
+    for (uint32_t i = 0; config && config->role == TB_ROLE_TAIL && i < config->group_count; i++) {
+        if (!member)
+            tb_host_leave(engine->host, config->port, &config->groups[i], engine->now_ns);
+        else if (!tb_host_join(engine->host, config->port, &config->groups[i], config->sources,
+                               config->source_count, engine->now_ns))
+            tb_alarm_raise(engine, "join-failed", config->name,
+                           "no room to join all of its groups");
+    }
+}
+
+void tb_paths_move(struct tb_engine *engine, const struct tb_replacement *replacements,
+                   size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        pass_over(engine, replacements[i].before, LET_GO);
+    /* Joining before leaving, or a switch would prune a group that stays. */
+    for (size_t i = 0; i < count; i++) {
+        pass_over(engine, replacements[i].after, CLAIM);
+        set_membership(engine, replacements[i].after, true);
+    }
+    for (size_t i = 0; i < count; i++) {
+        pass_over(engine, replacements[i].before, FORGET);
+        set_membership(engine, replacements[i].before, false);
+    }
+}
+
+struct tb_version *tb_path_version(const struct tb_engine *engine, unsigned port, uint32_t path)
+{
+    return engine->entries[*path_cell(engine, port, path) & TB_PATH_ENTRY].current;
+}
+
+void tb_path_mark_heard(struct tb_engine *engine, unsigned port, uint32_t path)
+{
+    uint32_t *cell = path_cell(engine, port, path);
+    const struct tb_version *version = tb_path_version(engine, port, path);
+    if (!version || (*cell & TB_PATH_HEARD))
+        return;
+    TB_PUBLISH(*cell, *cell | TB_PATH_HEARD);
+    engine->unheard_paths -= version->config->role == TB_ROLE_TAIL;
+}
+
+void tb_path_mark_full(struct tb_engine *engine, unsigned port, uint32_t path, bool full)
+{
+    uint32_t *cell = path_cell(engine, port, path);
+    if (full != ((*cell & TB_PATH_FULL) != 0))
+        TB_PUBLISH(*cell, *cell ^ TB_PATH_FULL);
+}
+
+const char *tb_path_format(const struct tb_engine *engine, uint32_t path,
+                           char text[TB_PATH_TEXT_MAX])
+{
+    char group[TB_ADDR_TEXT_MAX];
+    if (path < TB_LABEL_COUNT)
+        snprintf(text, TB_PATH_TEXT_MAX, "label %u", path);
+    else
+        snprintf(text, TB_PATH_TEXT_MAX, "group %s",
+                 tb_addr_format(&engine->plane.directory.groups[path - TB_LABEL_COUNT], group));
+    return text;
+}
