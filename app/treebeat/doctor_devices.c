@@ -133,7 +133,7 @@ static void check_node(struct checkup *checkup, const char *device, long node)
 
 static void check_interface(struct checkup *checkup, const char *name)
 {
-    if (strchr(name, '/') == NULL && sysfs_exists("/sys/class/net/%s", name)) {
+    if (sysfs_exists("/sys/class/net/%s", name)) {
         report(checkup, "driver", VERDICT_OK, "%s is a Linux interface, and needs no binding",
                name);
         check_node(checkup, name, sysfs_number("/sys/class/net/%s/device/numa_node", name));

@@ -185,7 +185,7 @@ enum tb_call_step tb_call_next_value(struct tb_call *call, int timeout_ms, json_
 enum tb_call_step tb_call_next(struct tb_call *call, int timeout_ms, const char **json,
                                struct tb_problem *problem)
 {
-    json_t *value;
+    json_t *value = NULL;
     enum tb_call_step step = tb_call_next_value(call, timeout_ms, &value, problem);
     if (step != TB_CALL_ITEM && step != TB_CALL_RESULT)
         return step;
