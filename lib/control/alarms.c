@@ -20,7 +20,7 @@ static struct tb_alarm *find(struct tb_alarms *alarms, const char *id, const cha
 static void announce(struct tb_engine *engine, const struct tb_alarm *alarm, bool cleared)
 {
     struct tb_export_alarm event = {alarm->id, alarm->name, alarm->message, cleared};
-    tb_export_alarm(engine->export, &event, tb_wall_us(engine, engine->now_ns));
+    tb_export_alarm(engine->exported, &event, tb_wall_us(engine, engine->now_ns));
 }
 
 void tb_alarm_raise(struct tb_engine *engine, const char *id, const char *name, const char *format,

@@ -49,7 +49,7 @@ static void describe_ports(struct tb_engine *engine, const struct tb_link *links
             .check_mac = link->check_mac,
             .tapped = port->tap[0] != '\0',
         };
-        tb_export_set_port(engine->export, i, port->name);
+        tb_export_set_port(engine->exported, i, port->name);
     }
 }
 
@@ -155,7 +155,7 @@ static bool build(struct tb_engine *engine, const struct tb_engine_options *opti
     init_books(engine, options);
     struct tb_export_sizes sizes = {engine->slot_capacity, TB_ENTRY_INDEXES,
                                     options->config->dataplane.event_ring};
-    if (!(engine->export = tb_export_create(options->run_dir, sizes, error)))
+    if (!(engine->exported = tb_export_create(options->run_dir, sizes, error)))
         return false;
 
     bool built = build_plane(engine, options);
@@ -206,8 +206,8 @@ void tb_engine_destroy(struct tb_engine *engine)
     tb_entries_release(engine);
     if (engine->host)
         tb_host_destroy(engine->host);
-    if (engine->export)
-        tb_export_destroy(engine->export);
+    if (engine->exported)
+        tb_export_destroy(engine->exported);
     release_plane(engine);
 
     for (unsigned port = 0; port < engine->first_config->port_count; port++) {

@@ -36,7 +36,7 @@ struct tb_worker *tb_engine_worker(const struct tb_engine *engine, unsigned inde
 
 int tb_engine_export_fd(const struct tb_engine *engine)
 {
-    return tb_export_fd(engine->export);
+    return tb_export_fd(engine->exported);
 }
 
 const struct tb_config *tb_engine_config(const struct tb_engine *engine)
@@ -77,7 +77,7 @@ bool tb_engine_step(struct tb_engine *engine)
     engine->now_ns = engine->plane.clock.now_ns(engine->plane.clock.context);
     /* Events first, and readers woken before anything else is done. */
     bool busy = tb_publish_reports(engine);
-    tb_export_flush(engine->export);
+    tb_export_flush(engine->exported);
 
     engine->command_room = UINT32_MAX;
     for (unsigned i = 0; i < engine->plane.worker_count; i++)
@@ -94,7 +94,7 @@ bool tb_engine_step(struct tb_engine *engine)
     tb_publish_counters_slowly(engine);
     tb_sessions_reclaim(engine);
     tb_versions_reclaim(engine, false);
-    tb_export_flush(engine->export);
+    tb_export_flush(engine->exported);
     return busy;
 }
 

@@ -19,7 +19,7 @@ static uint32_t open_entry(struct tb_engine *engine, const char *name)
     else
         index = engine->entry_end++;
     json_object_set_new_nocheck(engine->entry_names, name, json_integer(index));
-    tb_export_set_name(engine->export, index, name);
+    tb_export_set_name(engine->exported, index, name);
     return index;
 }
 
@@ -89,7 +89,7 @@ static bool check_names(struct tb_engine *engine, uint32_t added, struct tb_erro
     if (engine->entry_end + added > TB_ENTRY_INDEXES)
         return tb_fail(error, "too many removed entries are still shutting down; try again");
     for (uint32_t i = 0; i < added; i++) {
-        if (!tb_export_reserve(engine->export, 0, engine->entry_end + i))
+        if (!tb_export_reserve(engine->exported, 0, engine->entry_end + i))
             return tb_fail(error, "the run directory's file system is full");
     }
     return true;

@@ -15,7 +15,7 @@ static bool gives_way(const struct tb_engine *engine, tb_ref ref, const struct t
     if (!opening->first || opening->first->packet.control.state == TB_UP)
         return true;
     struct tb_row row;
-    tb_export_get(engine->export, tb_record(engine, ref)->export_id, &row);
+    tb_export_get(engine->exported, tb_record(engine, ref)->export_id, &row);
     return engine->now_ns > last_rx_ns(engine, ref) + tb_min(row.remote_tx_us * TB_US, TB_SECOND);
 }
 

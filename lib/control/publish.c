@@ -63,7 +63,7 @@ void tb_publish_created(struct tb_engine *engine, tb_ref ref, const struct tb_op
     }
     describe_configuration(engine, ref, &row);
     count_state(engine, &row, TB_DOWN, 1);
-    tb_export_created(engine->export, tb_record(engine, ref)->export_id, &row,
+    tb_export_created(engine->exported, tb_record(engine, ref)->export_id, &row,
                       tb_wall_us(engine, engine->now_ns));
 }
 
@@ -71,9 +71,9 @@ void tb_publish_configured(struct tb_engine *engine, tb_ref ref)
 {
     uint32_t id = tb_record(engine, ref)->export_id;
     struct tb_row row;
-    tb_export_get(engine->export, id, &row);
+    tb_export_get(engine->exported, id, &row);
     describe_configuration(engine, ref, &row);
-    tb_export_update(engine->export, id, &row);
+    tb_export_update(engine->exported, id, &row);
 }
 
 /* Workers keep narrow counters. A reading that is behind the total is an older one. */
@@ -109,7 +109,7 @@ static void announce(struct tb_engine *engine, struct tb_record *record, const s
 {
     count_state(engine, row, record->state, -1);
     count_state(engine, row, row->state, 1);
-    tb_export_changed(engine->export, record->export_id, row, record->state, time_us);
+    tb_export_changed(engine->exported, record->export_id, row, record->state, time_us);
     record->state = row->state;
 }
 
@@ -152,7 +152,7 @@ static void publish(struct tb_engine *engine, tb_ref ref, const struct tb_report
     struct tb_record *record = tb_record(engine, ref);
     uint64_t time_us = tb_wall_us(engine, report->time_ns);
     struct tb_row row;
-    tb_export_get(engine->export, record->export_id, &row);
+    tb_export_get(engine->exported, record->export_id, &row);
     uint8_t from = row.state, tail_status = row.tail_status;
     bool flapped = report->flaps != row.flaps;
 
@@ -176,7 +176,7 @@ static void publish(struct tb_engine *engine, tb_ref ref, const struct tb_report
                  flapped && row.state == TB_DOWN ? row.last_down_us : time_us);
         react(engine, ref, &row, from);
     } else {
-        tb_export_update(engine->export, record->export_id, &row);
+        tb_export_update(engine->exported, record->export_id, &row);
     }
 
     struct tb_observer *observer;
@@ -184,7 +184,7 @@ static void publish(struct tb_engine *engine, tb_ref ref, const struct tb_report
         observer->reported(observer, ref, report, &row);
     if (report->status.finished) {
         count_state(engine, &row, row.state, -1);
-        tb_export_removed(engine->export, record->export_id, &row, time_us);
+        tb_export_removed(engine->exported, record->export_id, &row, time_us);
         tb_session_forget(engine, ref);
     }
 }
@@ -209,7 +209,7 @@ void tb_publish_counters(struct tb_engine *engine, tb_ref ref, struct tb_row *ro
     const struct tb_record *record = tb_record(engine, ref);
     const struct tb_worker_public *worker = engine->shards[tb_ref_worker(ref)].worker;
     const struct tb_hot *hot = &worker->hot[tb_ref_slot(ref)];
-    tb_export_get(engine->export, record->export_id, row);
+    tb_export_get(engine->exported, record->export_id, row);
     if (!record->reported) /* the slot still has the counts of its last session */
         return;
 
@@ -220,7 +220,7 @@ void tb_publish_counters(struct tb_engine *engine, tb_ref ref, struct tb_row *ro
     if (row->rx_packets + row->tx_packets == before)
         return;
     row->last_rx_us = tb_wall_us(engine, TB_PEEK(hot->last_rx_ns));
-    tb_export_update(engine->export, record->export_id, row);
+    tb_export_update(engine->exported, record->export_id, row);
 }
 
 void tb_publish_counters_slowly(struct tb_engine *engine)

@@ -112,7 +112,7 @@ static tb_ref allocate(struct tb_engine *engine, const struct tb_opening *openin
         engine->free_id_count ? engine->free_ids[engine->free_id_count - 1] : engine->id_end;
     if (slot >= engine->slot_capacity || id >= engine->slot_capacity ||
         !tb_shard_back(&shard->worker->memory, slot, sends(&opening->key, opening->version)) ||
-        !tb_export_reserve(engine->export, id, opening->version->entry))
+        !tb_export_reserve(engine->exported, id, opening->version->entry))
         return 0;
 
     if (shard->first_free)

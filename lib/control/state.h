@@ -91,7 +91,7 @@ struct tb_engine {
     struct tb_plane plane;
     struct tb_config *config TB_LINE_ALIGNED;
     struct tb_config *first_config; /* the plane and the host point into its ports */
-    struct tb_export *export;
+    struct tb_export *exported;
     struct tb_host *host;
     struct tb_shard_book *shards;
     struct tb_device_book *devices;
