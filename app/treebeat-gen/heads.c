@@ -82,7 +82,7 @@ static void emit_troubled(struct heads *self, struct gen_timer *timer, const uin
 static void play_chunk(struct heads *self, const struct gen_chunk *chunk)
 {
     struct gen_stage *stage = self->stage;
-    const uint8_t *packet = self->player.up != 0 ? self->up : self->down;
+    const uint8_t *packet = stage->now_ns >= self->hold_until_ns ? self->up : self->down;
     for (unsigned i = 0; stage->faults.troubled_count != 0 && i < chunk->count; i++)
         __builtin_prefetch(&stage->faults.troubled[index_of(&chunk->timers[i]) / 64]);
     for (unsigned i = 0; i < chunk->count; i++) {
@@ -103,7 +103,8 @@ static uint64_t play(struct gen_player *player, uint64_t limit_ns)
     struct gen_stage *stage = self->stage;
     bool flat_out = stage->options->flat_out;
     uint64_t withheld = stage->faults.withheld, played = 0;
-    if (stage->now_ns >= self->hold_until_ns)
+    /* Each has said Up an interval after the hold. */
+    if (stage->now_ns >= self->hold_until_ns + stage->options->interval_us * TB_US)
         player->up = stage->options->count;
     while (played < ROUND_CHUNKS * GEN_CHUNK_TIMERS) {
         if (!flat_out)
@@ -185,6 +186,7 @@ struct gen_player *gen_heads_create(struct gen_stage *stage)
 
     stage->now_ns = self->wheel.origin_ns = stage->link->now_ns(stage->link);
     /* RFC 8562 §5.9; the last head starts an interval after the first. */
-    self->hold_until_ns = options->skip_hold ? 0 : stage->now_ns + self->detection_ns + interval_ns;
+    self->hold_until_ns =
+        stage->now_ns + (options->skip_hold ? 0 : self->detection_ns + interval_ns);
     return &self->player;
 }

@@ -153,7 +153,7 @@ TEST(Heads, FlatOutServesAllEvenlyInShuffledOrder)
 {
     Rig rig;
     rig.send_cost_ns = 10 * TB_US;
-    rig.run("--heads 2000 --flat-out --skip-hold --duration 3ms");
+    rig.run("--heads 2000 --flat-out --skip-hold --interval 1ms --duration 2ms");
     Times times = times_by_discriminator(rig);
     ASSERT_EQ(times.size(), 2000u);
     double mean = rig.sent.size() / 2000.0;
@@ -232,7 +232,7 @@ TEST(Faults, DropsAndBurstsShowInTheSequenceNumbers)
 TEST(Faults, LossTakesItsShare)
 {
     Rig rig;
-    gen_summary summary = rig.run("--heads 500 --loss 10% --skip-hold --duration 2s");
+    gen_summary summary = rig.run("--heads 500 --loss 10% --skip-hold --duration 4s");
     EXPECT_NEAR(summary.end.withheld / double(summary.end.withheld + rig.sent.size()), 0.1, 0.01);
 }
 
