@@ -174,8 +174,7 @@ static unsigned multiplier_for_stall(const struct demo *demo)
 static bool play(struct demo *demo)
 {
     struct tb_problem problem;
-    NARRATE(demo,
-            "Starting two daemons joined by memif: %s heads in one, their tails in the other.",
+    NARRATE(demo, "Starting two daemons joined by memif: %s heads, and their tails.",
             phrase_count(LAB_LSPS).text);
     if (!lab_start(&demo->lab, demo->multiplier))
         return false;

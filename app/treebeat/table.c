@@ -46,7 +46,7 @@ static void fit(struct table *table)
         total += table->widths[i] = table->wanted[i];
     for (; total > table->width; total--) {
         unsigned i = widest(table, true);
-        if (i == table->column_count)
+        if (i == table->column_count && !table->one_line)
             i = widest(table, false);
         if (i == table->column_count)
             return;
@@ -56,6 +56,8 @@ static void fit(struct table *table)
 
 static void break_line(struct cursor *cursor)
 {
+    if (cursor->column > cursor->table->width)
+        cursor->text[text_fitting(cursor->text, cursor->table->width)] = '\0';
     cursor->table->emit(cursor->tone, cursor->text);
     cursor->line = tb_line_start(cursor->text, sizeof(cursor->text));
     cursor->column = 0;
@@ -122,7 +124,7 @@ static void write_row(const struct table *table, enum tone tone, const char *cel
         if (needed <= width) {
             move_to(&cursor, table->columns[i].right ? start + width - needed : start);
             put(&cursor, cell, length);
-        } else if (table->columns[i].elastic || table->one_line) {
+        } else if (table->columns[i].elastic) {
             move_to(&cursor, start);
             put_shortened(&cursor, cell, width);
         } else {

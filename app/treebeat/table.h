@@ -27,7 +27,7 @@ struct table {
     const struct column *columns;
     unsigned column_count;
     unsigned width;
-    bool one_line; /* every column is elastic */
+    bool one_line; /* a row that does not fit loses its end */
     void (*emit)(enum tone tone, const char *line);
 
     unsigned wanted[TABLE_COLUMNS_MAX], widths[TABLE_COLUMNS_MAX];

@@ -378,6 +378,14 @@ TEST_F(Cli, TopFollowsResizesAndRestartsInATerminalAndQuits)
     EXPECT_HAS(out, "\033[?1049l"); // back on the ordinary screen
 }
 
+TEST_F(Cli, ANarrowTopKeepsTheFirstColumnsWhole)
+{
+    start_writer();
+    create(0, tail_row(1042, TB_DOWN));
+    start({"top"}, {6, 24});
+    EXPECT_TRUE(await("tail  down   1042"));
+}
+
 // The program alone in a directory, with a script in the place of the daemon.
 class Demo : public Cli
 {
