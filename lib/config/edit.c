@@ -58,7 +58,7 @@ static bool copy_entries(struct tb_reader *reader, const struct tb_config *base,
     struct tb_config *config = &reader->document->config;
     for (uint32_t i = 0; i < base->entry_count; i++) {
         const struct tb_entry *entry = base->entries[i];
-        if (entry == target.entry) {
+        if (target.entry != NULL && entry == target.entry) {
             if (replacement == NULL)
                 continue;
             entry = tb_entry_build(reader, entry->role, replacement);

@@ -43,6 +43,7 @@ static inline const struct tb_node *tb_first_item(const struct tb_node *node)
     return node->kind == TB_NODE_LIST || node->kind == TB_NODE_EMPTY ? node + 1 : node;
 }
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): the first argument names a variable */
 #define TB_EACH_ITEM(item, node)                                                                   \
     for (const struct tb_node *item = tb_first_item(node); (item) < tb_node_next(node);            \
          (item) = tb_node_next(item))
@@ -50,3 +51,4 @@ static inline const struct tb_node *tb_first_item(const struct tb_node *node)
 #define TB_EACH_KEY(key, map)                                                                      \
     for (const struct tb_node *key = (map) + 1; (key) < tb_node_next(map);                         \
          (key) = tb_node_next(tb_node_next(key)))
+/* NOLINTEND(bugprone-macro-parentheses) */
