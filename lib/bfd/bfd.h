@@ -63,6 +63,7 @@ struct tb_bfd_params {
     bool demand;
     bool independent; /* the C bit */
     bool disabled;    /* AdminDown */
+    bool announced;   /* tail: only LSP Ping can create it */
     bool inherits_rx; /* a configured client whose Min RX is its head's: its tail is not told */
 };
 

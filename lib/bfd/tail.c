@@ -136,6 +136,9 @@ static struct tb_bfd_deadline deadline(const struct tb_bfd_session *session)
     /* draft-02 §4.15.2: it outlives its first notification. */
     if (tail->notifying && tail->notifications == 0)
         return TB_NO_DEADLINE;
+    /* Once removed, it would miss the tree's repair until the head's next announcement. */
+    if (session->params->announced && session->remote_state != TB_ADMIN_DOWN)
+        return TB_NO_DEADLINE;
     struct tb_bfd_deadline keep = tb_keep_down(session, tail->quiet_ns);
     if (keep.at_ns < tail->kept_until_ns)
         return (struct tb_bfd_deadline){.at_ns = tail->kept_until_ns};

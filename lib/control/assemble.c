@@ -4,6 +4,7 @@
 
 #include "control/entries.h"
 #include "control/learn.h"
+#include "control/ping.h"
 #include "control/version.h"
 #include "worker/rcu.h"
 
@@ -61,6 +62,8 @@ static bool build_plane(struct tb_engine *engine, const struct tb_engine_options
     plane->clock = options->clock;
     plane->creation_rate = config->dataplane.creation_rate;
     plane->ping_rate = config->lsp_ping.rate;
+    plane->ping_sources = config->lsp_ping.sources;
+    plane->ping_source_count = config->lsp_ping.source_count;
     plane->blind_grace = config->dataplane.blind_grace;
     plane->ports = alloc_lines(config->port_count * sizeof(*plane->ports));
     plane->devices = alloc_lines(config->device_count * sizeof(*plane->devices));
@@ -161,7 +164,7 @@ static bool build(struct tb_engine *engine, const struct tb_engine_options *opti
     bool built = build_plane(engine, options);
     for (unsigned i = 0; built && i < options->worker_count; i++)
         built = build_worker(engine, options, i);
-    if (!built || !build_host(engine))
+    if (!built || !build_host(engine) || !tb_ping_create(engine))
         return tb_fail(error, "not enough memory for %u sessions; lower dataplane.max-sessions",
                        engine->max_sessions);
     struct tb_changes changes;
@@ -203,6 +206,7 @@ void tb_engine_destroy(struct tb_engine *engine)
     unsigned budget = UINT32_MAX;
     for (tb_ref ref; (ref = tb_walk_next(engine, &walk, &budget));)
         tb_version_release(engine, tb_record(engine, ref)->version);
+    tb_ping_destroy(engine);
     tb_entries_release(engine);
     if (engine->host)
         tb_host_destroy(engine->host);

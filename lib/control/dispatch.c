@@ -17,8 +17,8 @@ static const struct {
 } handlers[] = {
     {"add", tb_handle_add},         {"capture", tb_handle_capture}, {"del", tb_handle_del},
     {"disable", tb_handle_disable}, {"enable", tb_handle_enable},   {"paths", tb_handle_paths},
-    {"poll", tb_handle_poll},       {"refresh", tb_handle_refresh}, {"reload", tb_handle_reload},
-    {"set", tb_handle_set},         {"stats", handle_stats},
+    {"ping", tb_handle_ping},       {"poll", tb_handle_poll},       {"refresh", tb_handle_refresh},
+    {"reload", tb_handle_reload},   {"set", tb_handle_set},         {"stats", handle_stats},
 };
 
 void tb_request_dispatch(struct tb_request *request)

@@ -4,6 +4,7 @@
 
 #include "control/health.h"
 #include "control/learn.h"
+#include "control/ping.h"
 #include "control/publish.h"
 #include "control/reconcile.h"
 #include "control/tap.h"
@@ -84,6 +85,7 @@ bool tb_engine_step(struct tb_engine *engine)
         engine->command_room =
             tb_min(engine->command_room, tb_ring_room(&engine->shards[i].worker->commands));
     busy |= tb_reconcile_step(engine);
+    busy |= tb_ping_step(engine);
     busy |= tb_learn_tails(engine);
     busy |= tb_learn_clients(engine);
     busy |= drain(engine, TB_INBOX_HOST, to_host);

@@ -3,6 +3,7 @@
 
 #include <stdlib.h>
 
+#include "control/ping.h"
 #include "control/reconcile.h"
 #include "control/version.h"
 
@@ -51,6 +52,7 @@ static void finish(struct tb_engine *engine, const struct tb_replacement *replac
                    size_t count)
 {
     tb_paths_move(engine, replacements, count);
+    tb_ping_entries_changed(engine);
     for (size_t i = 0; i < count; i++) {
         if (replacements[i].before)
             tb_version_release(engine, replacements[i].before);

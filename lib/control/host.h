@@ -46,6 +46,9 @@ void tb_host_destroy(struct tb_host *host);
 uint32_t tb_host_hold(struct tb_host *host, unsigned port, const struct tb_addr *address,
                       const struct tb_mac *hint, uint64_t now_ns);
 void tb_host_release(struct tb_host *host, uint32_t cell);
+/* The MAC address of a configured or resolved neighbour, without asking anyone. */
+bool tb_host_find(const struct tb_host *host, unsigned port, const struct tb_addr *address,
+                  struct tb_mac *mac);
 /* A session through this neighbour went Down: ask again, in case its MAC address changed. */
 void tb_host_doubt(struct tb_host *host, uint32_t cell, uint64_t now_ns);
 

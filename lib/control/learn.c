@@ -12,7 +12,9 @@ static uint64_t last_rx_ns(const struct tb_engine *engine, tb_ref ref)
 /* A Down session gives way to a head that is Up, and to any other once it has missed a packet. */
 static bool gives_way(const struct tb_engine *engine, tb_ref ref, const struct tb_opening *opening)
 {
-    if (!opening->first || opening->first->packet.control.state == TB_UP)
+    if (!opening->first) /* LSP Ping has made what room it may */
+        return false;
+    if (opening->first->packet.control.state == TB_UP)
         return true;
     struct tb_row row;
     tb_export_get(engine->exported, tb_record(engine, ref)->export_id, &row);

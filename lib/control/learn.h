@@ -6,8 +6,8 @@
 /* learn.c: tails */
 bool tb_learn_tails(struct tb_engine *engine);
 /*
- * Opens the tail of `opening->key`, `worker`, `first` and `last_hop`, making room on its path if a
- * Down one can go. Needs tb_can_command.
+ * Opens the tail of `opening->key`, `worker`, `first` and `last_hop`, making room on its path if it
+ * has `first` and a Down one can go. Needs tb_can_command.
  */
 enum tb_drop tb_learn_tail(struct tb_engine *engine, struct tb_opening *opening);
 

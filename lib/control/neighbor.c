@@ -161,6 +161,21 @@ void tb_host_release(struct tb_host *host, uint32_t cell)
     tb_chain_move(&neighbor->chain, &host->neighbors.released);
 }
 
+bool tb_host_find(const struct tb_host *host, unsigned port, const struct tb_addr *address,
+                  struct tb_mac *mac)
+{
+    struct tb_host_key *fixed = tb_host_table_find(&host->neighbors.statics, port, address);
+    if (fixed != NULL) {
+        *mac = TB_HOST_OWNER(fixed, struct static_neighbor, key)->mac;
+        return true;
+    }
+    const struct tb_neighbor *neighbor = find(host, port, address);
+    if (neighbor == NULL || !neighbor->learnt)
+        return false;
+    memcpy(mac, cell_of(host, neighbor), sizeof(*mac));
+    return true;
+}
+
 static void doubt(struct tb_host *host, struct tb_neighbor *neighbor, uint64_t now_ns)
 {
     if (neighbor->fixed || neighbor->doubted)

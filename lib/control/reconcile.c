@@ -1,5 +1,6 @@
 #include "control/reconcile.h"
 
+#include "control/ping.h"
 #include "control/sessions.h"
 #include "control/version.h"
 
@@ -108,17 +109,6 @@ static unsigned older_tails(const struct tb_engine *engine, tb_ref ref)
     return count;
 }
 
-/* RFC 7726 §2.3: an egress goes when its FEC does. */
-static bool has_same_fec(const struct tb_version *before, const struct tb_version *after,
-                         uint32_t path, uint32_t index_after)
-{
-    uint32_t index_before = 0, index;
-    struct tb_fec fec;
-    return tb_version_path_index(before, path, &index_before) &&
-           tb_fec_at(&before->config->fec, index_before, &fec) &&
-           tb_fec_index(&after->config->fec, &fec, &index) && index == index_after;
-}
-
 static bool keeps_learnt(const struct tb_engine *engine, tb_ref ref,
                          const struct tb_version *version)
 {
@@ -130,8 +120,12 @@ static bool keeps_learnt(const struct tb_engine *engine, tb_ref ref,
         !tb_version_path_index(version, key->path, &index) ||
         !tb_sources_allow(config->sources, config->source_count, &key->address))
         return false;
+    /* RFC 7726 §2.3: what LSP Ping opened goes when its FEC does. */
+    if ((key->role == TB_ROLE_EGRESS || config->bootstrap_by_ping) &&
+        !tb_versions_share_fec(before, version, key->path))
+        return false;
     if (key->role == TB_ROLE_EGRESS)
-        return config->remote_discriminator == 0 && has_same_fec(before, version, key->path, index);
+        return config->remote_discriminator == 0;
     /* RFC 8563 §6.3.1: a tail does not change between silent and active. It is learnt afresh. */
     return config->bfd.notify == before->config->bfd.notify &&
            config->bootstrap_by_ping <= before->config->bootstrap_by_ping &&
@@ -161,6 +155,8 @@ static void reconcile(struct tb_engine *engine, tb_ref ref)
         tb_session_close(engine, ref);
     else if (current != record->version)
         tb_session_update(engine, ref, current);
+    if (!kept && identity->key.role == TB_ROLE_TAIL)
+        tb_ping_reopen_tail(engine, ref);
 }
 
 void tb_reconcile_all(struct tb_engine *engine)

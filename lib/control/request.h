@@ -51,6 +51,7 @@ void tb_handle_set(struct tb_request *request);
 void tb_handle_enable(struct tb_request *request);
 void tb_handle_disable(struct tb_request *request);
 void tb_handle_reload(struct tb_request *request);
+void tb_handle_ping(struct tb_request *request);
 void tb_handle_poll(struct tb_request *request);
 void tb_handle_capture(struct tb_request *request);
 

@@ -3,6 +3,7 @@
 #include <sys/random.h>
 
 #include "control/entries.h"
+#include "control/ping.h"
 #include "control/publish.h"
 #include "control/reconcile.h"
 #include "control/version.h"
@@ -186,6 +187,7 @@ tb_ref tb_session_open(struct tb_engine *engine, const struct tb_opening *openin
     if (opening->key.role == TB_ROLE_TAIL && opening->first)
         tb_path_mark_heard(engine, opening->key.port, opening->key.path);
     tb_publish_created(engine, ref, opening);
+    tb_ping_follow(engine, ref);
     return ref;
 }
 
@@ -202,6 +204,8 @@ void tb_session_update(struct tb_engine *engine, tb_ref ref, struct tb_version *
     if (sends(key, version))
         tb_route_session(engine, ref, NULL, &command->route);
     send_command(engine, ref);
+    if (version->config != before->config)
+        tb_ping_follow(engine, ref);
     tb_version_release(engine, before);
     tb_publish_configured(engine, ref);
 }
@@ -213,6 +217,7 @@ static void unlink_session(struct tb_engine *engine, tb_ref ref)
     if (!record->linked)
         return;
     record->linked = false;
+    tb_ping_forget(engine, ref);
     tb_directory_unlink(&engine->plane.directory, ref);
     engine->learnt -= record->learnt;
     if (key->role == TB_ROLE_TAIL)

@@ -93,6 +93,7 @@ struct tb_engine {
     struct tb_config *first_config; /* the plane and the host point into its ports */
     struct tb_export *exported;
     struct tb_host *host;
+    struct tb_ping *ping;
     struct tb_shard_book *shards;
     struct tb_device_book *devices;
     int *taps; /* by port; -1 for none */

@@ -38,6 +38,7 @@ static void fill_policy(struct tb_engine *engine, struct tb_policy *policy,
         .announced_only = config->bootstrap_by_ping,
         .echo_source = config->echo_source,
     };
+    policy->bfd.announced = config->bootstrap_by_ping;
     for (uint32_t i = 0; i < config->next_hop_count; i++)
         policy->replicas[i] =
             tb_host_hold(engine->host, config->port, &config->next_hops[i], NULL, engine->now_ns);
@@ -170,6 +171,17 @@ bool tb_version_path_index(const struct tb_version *version, uint32_t path, uint
     if (place)
         *index = place->index;
     return place != NULL;
+}
+
+bool tb_versions_share_fec(const struct tb_version *one, const struct tb_version *other,
+                           uint32_t path)
+{
+    uint32_t one_index = 0, other_index = 0, index;
+    struct tb_fec fec;
+    return tb_version_path_index(one, path, &one_index) &&
+           tb_version_path_index(other, path, &other_index) &&
+           tb_fec_at(&one->config->fec, one_index, &fec) &&
+           tb_fec_index(&other->config->fec, &fec, &index) && index == other_index;
 }
 
 const struct tb_policy *tb_version_expected(const struct tb_version *version,

@@ -22,6 +22,9 @@ void tb_versions_reclaim(struct tb_engine *engine, bool workers_stopped);
 uint32_t tb_version_path(const struct tb_engine *engine, const struct tb_version *version,
                          uint32_t index);
 bool tb_version_path_index(const struct tb_version *version, uint32_t path, uint32_t *index);
+/* Whether both have the path, with the same FEC. */
+bool tb_versions_share_fec(const struct tb_version *one, const struct tb_version *other,
+                           uint32_t path);
 
 /* NULL unless the head's configuration lists this tail. */
 const struct tb_policy *tb_version_expected(const struct tb_version *version,

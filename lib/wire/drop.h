@@ -60,6 +60,8 @@
     X(PING_RATE, "lsp_ping_rate")                                                                  \
     X(PING_SOURCE, "lsp_ping_source")                                                              \
     X(PING_IGNORED, "lsp_ping_ignored")                                                            \
+    X(PING_NO_ADDRESS, "lsp_ping_no_address")                                                      \
+    X(PING_BACKLOG, "lsp_ping_backlog")                                                            \
     X(TOO_LONG, "frame_too_long")                                                                  \
     X(TAP_FULL, "tap_full")                                                                        \
     X(NO_NEIGHBOR, "tx_no_neighbor")                                                               \

@@ -76,16 +76,28 @@ bool tb_fec_at(const struct tb_fec *first, uint32_t index, struct tb_fec *fec)
     return true;
 }
 
-static bool equal_but_for_counter(struct tb_fec a, struct tb_fec b)
+static int compare_but_for_counter(struct tb_fec a, struct tb_fec b)
 {
     set_counter(&a, 0);
     set_counter(&b, 0);
-    return a.type == b.type && a.id == b.id && a.tunnel_id == b.tunnel_id && a.lsp_id == b.lsp_id &&
-           a.bits == b.bits && tb_addr_equal(&a.address, &b.address) &&
-           memcmp(a.extended_id.bytes, b.extended_id.bytes, sizeof(a.extended_id.bytes)) == 0 &&
-           tb_addr_equal(&a.sender, &b.sender) &&
-           (a.protocol == b.protocol || a.protocol == 0 || b.protocol == 0) &&
-           a.opaque_size == b.opaque_size && memcmp(a.opaque, b.opaque, a.opaque_size) == 0;
+    const int64_t differences[] = {
+        a.type - b.type,
+        (int64_t)a.id - b.id,
+        a.tunnel_id - b.tunnel_id,
+        a.lsp_id - b.lsp_id,
+        a.bits - b.bits,
+        a.protocol - b.protocol,
+        a.opaque_size - b.opaque_size,
+        memcmp(&a.address, &b.address, sizeof(a.address)),
+        memcmp(a.extended_id.bytes, b.extended_id.bytes, sizeof(a.extended_id.bytes)),
+        memcmp(&a.sender, &b.sender, sizeof(a.sender)),
+        memcmp(a.opaque, b.opaque, a.opaque_size),
+    };
+    for (size_t i = 0; i < TB_COUNT(differences); i++) {
+        if (differences[i] != 0)
+            return differences[i] < 0 ? -1 : 1;
+    }
+    return 0;
 }
 
 /* An opaque value may spell out a generic id. */
@@ -99,11 +111,21 @@ static struct tb_fec with_id_unpacked(const struct tb_fec *fec)
 bool tb_fec_index(const struct tb_fec *first, const struct tb_fec *fec, uint32_t *index)
 {
     struct tb_fec a = with_id_unpacked(first), b = with_id_unpacked(fec);
-    if (a.type == TB_FEC_NONE || !equal_but_for_counter(a, b))
+    if (a.protocol == 0 || b.protocol == 0)
+        a.protocol = b.protocol;
+    if (a.type == TB_FEC_NONE || compare_but_for_counter(a, b) != 0)
         return false;
     wide start = get_counter(&a), counter = get_counter(&b);
     if (counter < start || counter - start > (first->opaque_size != 0 ? 0 : UINT32_MAX))
         return false;
     *index = counter - start;
     return true;
+}
+
+int tb_fec_compare(const struct tb_fec *a, const struct tb_fec *b)
+{
+    struct tb_fec left = with_id_unpacked(a), right = with_id_unpacked(b);
+    int order = compare_but_for_counter(left, right);
+    wide one = get_counter(&left), other = get_counter(&right);
+    return order != 0 ? order : (one > other) - (one < other);
 }

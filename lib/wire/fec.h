@@ -53,3 +53,5 @@ bool tb_fec_set_opaque(struct tb_fec *fec, const uint8_t *value, size_t size);
 bool tb_fec_at(const struct tb_fec *first, uint32_t index, struct tb_fec *fec);
 /* The inverse. An SR prefix with protocol 0 on either side matches every protocol. */
 bool tb_fec_index(const struct tb_fec *first, const struct tb_fec *fec, uint32_t *index);
+/* Like memcmp. The FECs of a range come one after another, with no other between them. */
+int tb_fec_compare(const struct tb_fec *a, const struct tb_fec *b);

@@ -113,6 +113,16 @@ static enum tb_drop place(struct tb_worker *worker, struct tb_arrival *arrival)
     return TB_ACCEPT;
 }
 
+/* RFC 8029 §5. Before the rate limit, so that a refused source takes nobody else's share. */
+static bool is_refused_request(const struct tb_plane *plane, const struct tb_packet *packet)
+{
+    const struct tb_addr *source = &packet->src;
+    return tb_addr_is_lsp_inner(&packet->dst) &&
+           (tb_addr_is_multicast(source) || tb_addr_is_unspecified(source) ||
+            tb_addr_is_lsp_inner(source) ||
+            !tb_sources_allow(plane->ping_sources, plane->ping_source_count, source));
+}
+
 static enum tb_drop dispatch(struct tb_worker *worker, struct tb_arrival *arrival)
 {
     struct tb_received *received = &arrival->received;
@@ -122,6 +132,8 @@ static enum tb_drop dispatch(struct tb_worker *worker, struct tb_arrival *arriva
     case TB_PACKET_ECHO:
         return tb_echo_receive(worker, received, arrival->frame);
     case TB_PACKET_LSP_PING:
+        if (is_refused_request(worker->plane, &received->packet))
+            return TB_DROP_PING_SOURCE;
         return tb_punt(worker, TB_INBOX_PING, received, arrival->frame);
     default:
         return tb_punt(worker, TB_INBOX_HOST, received, arrival->frame);

@@ -53,6 +53,8 @@ struct tb_plane {
     struct rte_rcu_qsbr *rcu;
     struct tb_clock clock;
     struct tb_capture_filter capture;
+    const struct tb_prefix *ping_sources; /* whose echo requests are taken; none: all */
+    uint32_t ping_source_count;
     uint32_t creation_rate, ping_rate;
     bool blind_grace;
 };
