@@ -1,10 +1,15 @@
-// Every ```yaml block of the manual is a configuration, or a fragment of one.
+// Every ```yaml block of the manual is a configuration, a fragment of one, or a driver profile.
 #include <fstream>
 #include <set>
 
 #include <glob.h>
+#include <unistd.h>
 
 #include "support.h"
+
+extern "C" {
+#include "config/profile.h"
+}
 
 namespace
 {
@@ -28,6 +33,18 @@ Outcome read_block(std::string block)
     return add(parse(on_base("")).valid(), block);
 }
 
+std::string profile_mistake(const std::string &block)
+{
+    std::string path = testing::TempDir() + "treebeat-profile-" + std::to_string(getpid());
+    std::ofstream(path) << block;
+    tb_device_spec spec{"net_memif0"};
+    tb_error error{};
+    bool good = tb_profile_attach(&spec, path.c_str(), &error);
+    tb_profile_free(&spec);
+    unlink(path.c_str());
+    return good ? "" : error.text;
+}
+
 unsigned check_page(const char *path)
 {
     std::ifstream page(path);
@@ -40,7 +57,9 @@ unsigned check_page(const char *path)
         std::string block;
         for (number++; std::getline(page, line) && line.find("```") != indent; number++)
             block += line.erase(0, indent) + "\n";
-        EXPECT_EQ(read_block(block).mistake, "") << "in the block at " << path << ":" << start;
+        EXPECT_EQ(has_section(block, "match") ? profile_mistake(block) : read_block(block).mistake,
+                  "")
+            << "in the block at " << path << ":" << start;
         blocks++;
     }
     return blocks;
