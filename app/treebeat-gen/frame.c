@@ -85,47 +85,53 @@ void gen_template_init(struct gen_template *model, const struct gen_options *opt
 }
 
 /* Inlined, so that a constant `payload_size` unrolls its copy and its sum. */
-static inline __attribute__((always_inline)) void stamp(const struct gen_template *restrict model,
-                                                        const struct gen_packet *restrict packet,
-                                                        uint8_t *restrict frame,
+static inline __attribute__((always_inline)) void stamp(const struct gen_template *shared,
+                                                        const struct gen_packet *packets,
+                                                        uint8_t *const *frames, unsigned count,
                                                         unsigned payload_size)
 {
-    memcpy(frame, model->bytes, 64);
-    if (model->size > 64 && model->payload_offset + payload_size < model->size)
-        memcpy(frame + 64, model->bytes + 64, GEN_FRAME_MAX - 64);
-    else if (model->payload_offset > 64)
-        memcpy(frame + 64, model->bytes + 64, 64);
-    memcpy(frame + model->payload_offset, packet->payload, payload_size);
-
-    uint32_t path = packet->index < model->paths ? packet->index : packet->index % model->paths;
-    tb_put32(frame + 2,
-             (model->first_mac & ~model->mac_mask) | ((model->first_mac + path) & model->mac_mask));
-    if (model->label_offset != 0)
-        tb_put32(frame + model->label_offset, model->first_label_entry + (path << 12));
-    if (model->udp_offset == 0)
-        return;
-
-    uint16_t port = SOURCE_PORT_FIRST + packet->index % SOURCE_PORTS;
-    uint64_t sum = model->udp_sum + htobe16(port) + tb_sum(packet->payload, payload_size);
-    if (model->address_offset != 0) {
-        uint32_t address = model->first_address + path;
-        tb_put32(frame + model->address_offset, address);
-        sum += htobe32(address);
-        if (model->ip_checksum_offset != 0)
-            tb_checksum_store(frame + model->ip_checksum_offset,
-                              tb_checksum(model->ip_sum + htobe32(address)));
+    /* No frame can alias a copy, so its fields need not be read again after every store. */
+    const struct gen_template model = *shared;
+    bool long_frame = model.payload_offset > 64 ||
+                      (model.size > 64 && model.payload_offset + payload_size < model.size);
+    for (unsigned i = 0; i < count; i++) {
+        uint8_t *frame = frames[i];
+        uint32_t index = packets[i].index;
+        uint32_t path = index < model.paths ? index : index % model.paths;
+        uint64_t sum = model.udp_sum + tb_sum(packets[i].payload, payload_size);
+        memcpy(frame, shared->bytes, 64);
+        if (long_frame)
+            memcpy(frame + 64, shared->bytes + 64, GEN_FRAME_MAX - 64);
+        memcpy(frame + model.payload_offset, packets[i].payload, payload_size);
+        tb_put32(frame + 2,
+                 (model.first_mac & ~model.mac_mask) | ((model.first_mac + path) & model.mac_mask));
+        if (model.label_offset != 0)
+            tb_put32(frame + model.label_offset, model.first_label_entry + (path << 12));
+        if (model.address_offset != 0) {
+            uint32_t address = model.first_address + path;
+            tb_put32(frame + model.address_offset, address);
+            sum += htobe32(address);
+            if (model.ip_checksum_offset != 0)
+                tb_checksum_store(frame + model.ip_checksum_offset,
+                                  tb_checksum(model.ip_sum + htobe32(address)));
+        }
+        if (model.udp_offset != 0) {
+            uint16_t port = SOURCE_PORT_FIRST + index % SOURCE_PORTS;
+            tb_put16(frame + model.udp_offset, port);
+            tb_checksum_store(frame + model.udp_offset + 6, tb_checksum_udp(sum + htobe16(port)));
+        }
     }
-    tb_put16(frame + model->udp_offset, port);
-    tb_checksum_store(frame + model->udp_offset + 6, tb_checksum_udp(sum));
 }
 
 void gen_template_stamp(const struct gen_template *model, const struct gen_packet *packets,
                         uint8_t *const *frames, unsigned count)
 {
+    for (unsigned i = 0; i < count; i++) {
+        __builtin_prefetch(frames[i], 1);
+        __builtin_prefetch(frames[i] + 64, 1);
+    }
     if (model->payload_size == TB_CONTROL_SIZE)
-        for (unsigned i = 0; i < count; i++)
-            stamp(model, &packets[i], frames[i], TB_CONTROL_SIZE);
+        stamp(model, packets, frames, count, TB_CONTROL_SIZE);
     else
-        for (unsigned i = 0; i < count; i++)
-            stamp(model, &packets[i], frames[i], model->payload_size);
+        stamp(model, packets, frames, count, model->payload_size);
 }

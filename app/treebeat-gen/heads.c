@@ -34,25 +34,54 @@ static uint32_t generation_of(const struct gen_timer *timer)
     return (timer->id & ~INJECTED) >> GEN_INDEX_BITS;
 }
 
-static struct gen_gap gap_of(const struct heads *self, const struct gen_timer *timer)
+static struct gen_gap gap_of(const struct gen_timer *timer, uint64_t detection_ns, uint32_t heads)
 {
     return (struct gen_gap){
         .from_ns = timer->ns,
-        .detection_ns = timer->ns != 0 ? self->detection_ns : 0,
-        .key = index_of(timer) + generation_of(timer) * self->stage->options->count,
+        .detection_ns = timer->ns != 0 ? detection_ns : 0,
+        .key = index_of(timer) + generation_of(timer) * heads,
         .injected = timer->id & INJECTED,
     };
 }
 
-static inline void emit(struct heads *self, struct gen_timer *timer, const uint8_t *packet)
+static void close_gap(struct heads *self, const struct gen_timer *timer, uint64_t to_ns)
 {
-    struct gen_stage *stage = self->stage;
-    struct gen_gap gap = gap_of(self, timer);
-    uint8_t *payload = gen_stage_send(stage, index_of(timer), timer->tag++, gap);
-    memcpy(payload, packet, TB_CONTROL_SIZE);
-    tb_put32(payload + 4, stage->options->first_discr + gap.key);
-    timer->id &= ~INJECTED;
-    timer->ns = stage->now_ns;
+    struct gen_gap gap = gap_of(timer, self->detection_ns, self->stage->options->count);
+    gen_stage_close_gap(self->stage, &gap, to_ns);
+}
+
+/* The outbox has room for `count`. */
+static void fill(const struct heads *self, struct gen_outbox *outbox, struct gen_timer *timers,
+                 unsigned count, const uint8_t *packet)
+{
+    const uint64_t now_ns = self->stage->now_ns, detection_ns = self->detection_ns;
+    const uint32_t heads = self->stage->options->count;
+    const uint32_t first_discr = self->stage->options->first_discr;
+    struct gen_packet *out = outbox->packets + outbox->count;
+    struct gen_gap *gaps = outbox->gaps + outbox->count;
+    outbox->count += count;
+    for (unsigned i = 0; i < count; i++) {
+        struct gen_timer timer = timers[i];
+        struct gen_gap gap = gaps[i] = gap_of(&timer, detection_ns, heads);
+        memcpy(out[i].payload, packet, TB_CONTROL_SIZE);
+        tb_put32(out[i].payload + 4, first_discr + gap.key);
+        out[i].index = index_of(&timer);
+        out[i].sequence = timer.tag;
+        timers[i] = (struct gen_timer){timer.id & ~INJECTED, timer.tag + 1, now_ns};
+    }
+}
+
+static void emit(struct heads *self, struct gen_timer *timers, unsigned count,
+                 const uint8_t *packet)
+{
+    while (count > 0) {
+        struct gen_outbox *outbox = gen_stage_outbox(self->stage, index_of(timers));
+        unsigned some =
+            self->stage->options->queues > 1 ? 1 : tb_min(count, TB_BURST - outbox->count);
+        fill(self, outbox, timers, some, packet);
+        timers += some;
+        count -= some;
+    }
 }
 
 static void emit_troubled(struct heads *self, struct gen_timer *timer, const uint8_t *packet)
@@ -62,8 +91,7 @@ static void emit_troubled(struct heads *self, struct gen_timer *timer, const uin
     const struct gen_trouble *trouble = &stage->faults.troubles[index];
     if (trouble->generation != generation_of(timer)) {
         timer->id |= INJECTED;
-        struct gen_gap gap = gap_of(self, timer);
-        gen_stage_close_gap(stage, &gap, TB_NEVER);
+        close_gap(self, timer, TB_NEVER);
         *timer = (struct gen_timer){index | trouble->generation << GEN_INDEX_BITS,
                                     tb_random_next(&stage->random), 0};
     }
@@ -76,24 +104,31 @@ static void emit_troubled(struct heads *self, struct gen_timer *timer, const uin
         stage->now_ns < trouble->restarted_ns + self->detection_ns)
         packet = self->down;
     for (uint32_t copies = 1 + gen_faults_take_extra(&stage->faults, index); copies > 0; copies--)
-        emit(self, timer, packet);
+        emit(self, timer, 1, packet);
 }
 
-static void play_chunk(struct heads *self, const struct gen_chunk *chunk)
+/* In short passes, which measure faster than one long loop. */
+static void play_chunk(struct heads *self, struct gen_chunk *chunk)
 {
     struct gen_stage *stage = self->stage;
     const uint8_t *packet = stage->now_ns >= self->hold_until_ns ? self->up : self->down;
-    for (unsigned i = 0; stage->faults.troubled_count != 0 && i < chunk->count; i++)
+    unsigned count = chunk->count;
+    for (unsigned i = 0; stage->faults.troubled_count != 0 && i < count; i++)
         __builtin_prefetch(&stage->faults.troubled[index_of(&chunk->timers[i]) / 64]);
-    for (unsigned i = 0; i < chunk->count; i++) {
-        struct gen_timer timer = chunk->timers[i];
-        if (__builtin_expect(gen_faults_may_touch(&stage->faults, index_of(&timer)), 0))
-            emit_troubled(self, &timer, packet);
-        else
-            emit(self, &timer, packet);
-        gen_wheel_add(&self->wheel, gen_jitter_ticks(self->jitter, tb_random_next(&stage->random)),
-                      timer);
+    uint32_t ticks[GEN_CHUNK_TIMERS + 1];
+    gen_jitter_draw(self->jitter, &stage->random, ticks, count);
+
+    for (unsigned done = 0; done < count;) {
+        unsigned run = 0;
+        while (done + run < count &&
+               !gen_faults_may_touch(&stage->faults, index_of(&chunk->timers[done + run])))
+            run++;
+        emit(self, &chunk->timers[done], run, packet);
+        done += run;
+        if (done < count)
+            emit_troubled(self, &chunk->timers[done++], packet);
     }
+    gen_wheel_add_all(&self->wheel, ticks, chunk->timers, count);
 }
 
 /* Flat out, the wheel turns as fast as it empties, and so still shuffles the order. */
@@ -135,10 +170,8 @@ static void finish(struct gen_player *player)
     struct heads *self = (struct heads *)player;
     self->wheel.now += GEN_WHEEL_REACH;
     for (struct gen_chunk *chunk; (chunk = gen_wheel_take(&self->wheel)) != NULL;) {
-        for (unsigned i = 0; i < chunk->count; i++) {
-            struct gen_gap gap = gap_of(self, &chunk->timers[i]);
-            gen_stage_close_gap(self->stage, &gap, self->stage->now_ns);
-        }
+        for (unsigned i = 0; i < chunk->count; i++)
+            close_gap(self, &chunk->timers[i], self->stage->now_ns);
     }
     gen_wheel_free(&self->wheel);
     free(self);

@@ -227,17 +227,22 @@ static void expire(struct gen_sessions *self, uint32_t index)
     }
 }
 
-/* Sends the steady packet without the state machine, unless the session may time out soon. */
-static inline bool repeat(struct gen_sessions *self, uint32_t index, struct gen_hot *hot)
+/*
+ * Sends the steady packet without the state machine, and returns the ticks to the next timer. Does
+ * nothing, and returns 0, if the session is not steady or may time out soon.
+ */
+static inline uint32_t repeat(struct gen_sessions *self, uint32_t index, struct gen_hot *hot)
 {
     struct gen_stage *stage = self->stage;
     if (hot->repeat_us == 0 || gen_faults_may_touch(&stage->faults, index) ||
         hot->last_rx_ns + hot->silence_us * TB_US <= stage->now_ns + hot->repeat_us * TB_US)
-        return false;
-    if (hot->repeat_us != self->jitter_us) {
+        return 0;
+    if (hot->repeat_us != self->jitter_us || self->ticks_left == 0) {
         self->jitter_us = hot->repeat_us;
-        self->jitter = gen_jitter_for(&self->wheel, hot->repeat_us, self->params.multiplier,
-                                      self->player.nap_ns);
+        self->ticks_left = GEN_CHUNK_TIMERS;
+        gen_jitter_draw(gen_jitter_for(&self->wheel, hot->repeat_us, self->params.multiplier,
+                                       self->player.nap_ns),
+                        &stage->random, self->ticks, self->ticks_left);
     }
     struct gen_gap gap = {hot->last_tx_ns, hot->repeat_us * TB_US * self->params.multiplier, index,
                           false};
@@ -246,35 +251,38 @@ static inline bool repeat(struct gen_sessions *self, uint32_t index, struct gen_
     memcpy(payload + 4, hot->heard + 8, 4);
     memcpy(payload + 8, hot->heard + 4, 4);
 
-    struct gen_wheel *wheel = &self->wheel;
-    uint64_t ticks = gen_jitter_ticks(self->jitter, tb_random_next(&stage->random));
+    uint32_t ticks = self->ticks[--self->ticks_left];
     hot->last_tx_ns = stage->now_ns;
-    hot->due_ns = wheel->origin_ns + (wheel->now + ticks) * TICK_NS;
+    hot->due_ns = self->wheel.origin_ns + (self->wheel.now + ticks) * TICK_NS;
     hot->has_repeated = true;
-    gen_wheel_add(wheel, tb_min(ticks, GEN_WHEEL_REACH), (struct gen_timer){index, 0, hot->due_ns});
-    return true;
+    return tb_min(ticks, GEN_WHEEL_REACH);
 }
 
-static void play_chunk(struct gen_sessions *self, const struct gen_chunk *chunk)
+static void play_chunk(struct gen_sessions *self, struct gen_chunk *chunk)
 {
     struct gen_stage *stage = self->stage;
-    const struct gen_timer *end = chunk->timers + chunk->count;
-    for (const struct gen_timer *timer = chunk->timers; timer < end; timer++)
-        __builtin_prefetch(&self->hot[timer->id], 1);
-    for (const struct gen_timer *timer = chunk->timers; timer < end; timer++) {
-        struct gen_hot *hot = &self->hot[timer->id];
-        if (timer->ns != hot->due_ns)
+    uint32_t ticks[GEN_CHUNK_TIMERS];
+    unsigned count = chunk->count, repeats = 0;
+    for (unsigned i = 0; i < count; i++)
+        __builtin_prefetch(&self->hot[chunk->timers[i].id], 1);
+    for (unsigned i = 0; i < count; i++) {
+        struct gen_timer timer = chunk->timers[i];
+        struct gen_hot *hot = &self->hot[timer.id];
+        if (timer.ns != hot->due_ns)
             continue;
-        if (timer->ns > stage->now_ns) {
-            set_timer(self, timer->id, timer->ns);
-        } else if (!repeat(self, timer->id, hot)) {
-            struct gen_cold *cold = gen_sessions_wake(self, timer->id);
+        if (timer.ns > stage->now_ns) {
+            set_timer(self, timer.id, timer.ns);
+        } else if ((ticks[repeats] = repeat(self, timer.id, hot)) != 0) {
+            chunk->timers[repeats++] = (struct gen_timer){timer.id, 0, hot->due_ns};
+        } else {
+            struct gen_cold *cold = gen_sessions_wake(self, timer.id);
             hot->due_ns = TB_NEVER;
             if (tb_bfd_deadline(&cold->bfd).at_ns <= stage->drained_ns)
-                expire(self, timer->id);
-            gen_sessions_settle(self, timer->id);
+                expire(self, timer.id);
+            gen_sessions_settle(self, timer.id);
         }
     }
+    gen_wheel_add_all(&self->wheel, ticks, chunk->timers, repeats);
 }
 
 static uint64_t play(struct gen_player *player, uint64_t limit_ns)

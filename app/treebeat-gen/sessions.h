@@ -51,7 +51,8 @@ struct gen_sessions {
     bool has_steady;
     uint8_t steady[TB_CONTROL_SIZE]; /* what Up peers repeat, without discriminators */
     uint32_t jitter_us;
-    struct gen_jitter jitter; /* for that interval */
+    uint32_t ticks[GEN_CHUNK_TIMERS + 1]; /* jittered intervals of that length, drawn ahead */
+    unsigned ticks_left;
     bool knows_mac;
     uint64_t next_solicit_ns;
     struct gen_wheel wheel;

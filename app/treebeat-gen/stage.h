@@ -88,14 +88,20 @@ void gen_stage_flush_queue(struct gen_stage *stage, unsigned queue);
 void gen_stage_flush(struct gen_stage *stage);
 void gen_stage_send_frame(struct gen_stage *stage, const uint8_t *frame, unsigned size);
 
+/* The session's outbox, with room for at least one packet. */
+static inline struct gen_outbox *gen_stage_outbox(struct gen_stage *stage, uint32_t index)
+{
+    unsigned queue = stage->options->queues == 1 ? 0 : index % stage->options->queues;
+    if (stage->outboxes[queue].count == TB_BURST)
+        gen_stage_flush_queue(stage, queue);
+    return &stage->outboxes[queue];
+}
+
 /* Queues a packet. The caller writes its 24 bytes at the place returned. */
 static inline uint8_t *gen_stage_send(struct gen_stage *stage, uint32_t index, uint32_t sequence,
                                       struct gen_gap gap)
 {
-    unsigned queue = stage->options->queues == 1 ? 0 : index % stage->options->queues;
-    struct gen_outbox *outbox = &stage->outboxes[queue];
-    if (outbox->count == TB_BURST)
-        gen_stage_flush_queue(stage, queue);
+    struct gen_outbox *outbox = gen_stage_outbox(stage, index);
     struct gen_packet *packet = &outbox->packets[outbox->count];
     outbox->gaps[outbox->count++] = gap;
     packet->index = index;

@@ -79,7 +79,8 @@ void gen_wheel_release(struct gen_wheel *wheel, struct gen_chunk *chunk)
     wheel->spare = chunk;
 }
 
-struct gen_timer *gen_wheel_extend(struct gen_wheel *wheel, struct gen_timer *end)
+/* Starts a new chunk after the full one that ends at `end`, and returns its first place. */
+static struct gen_timer *extend(struct gen_wheel *wheel, struct gen_timer *end)
 {
     if (wheel->spare == NULL)
         add_slab(wheel);
@@ -87,6 +88,25 @@ struct gen_timer *gen_wheel_extend(struct gen_wheel *wheel, struct gen_timer *en
     wheel->spare = chunk->next;
     chunk->next = end != NULL ? chunk_before(end) : NULL;
     return chunk->timers;
+}
+
+void gen_wheel_add_all(struct gen_wheel *wheel, const uint32_t *ticks,
+                       const struct gen_timer *timers, unsigned count)
+{
+    /* Places first, so that their cache lines are on the way before any is written. */
+    struct gen_timer *places[GEN_CHUNK_TIMERS];
+    uint64_t now = wheel->now;
+    for (unsigned i = 0; i < count; i++) {
+        struct gen_timer **slot = &wheel->slots[(now + ticks[i]) % GEN_WHEEL_SLOTS];
+        struct gen_timer *end = *slot;
+        if (__builtin_expect((uintptr_t)end % sizeof(struct gen_chunk) == 0, 0))
+            end = extend(wheel, end);
+        *slot = end + 1;
+        places[i] = end;
+        __builtin_prefetch(end, 1);
+    }
+    for (unsigned i = 0; i < count; i++)
+        *places[i] = timers[i];
 }
 
 uint64_t gen_wheel_next_ns(const struct gen_wheel *wheel, uint64_t limit_ns)
@@ -106,4 +126,16 @@ struct gen_jitter gen_jitter_for(const struct gen_wheel *wheel, uint32_t interva
     uint64_t most =
         ((uint64_t)interval_us * (multiplier == 1 ? 900 : 1000) - nap_ns) / wheel->tick_ns;
     return (struct gen_jitter){least, most > least ? most - least : 1};
+}
+
+void gen_jitter_draw(struct gen_jitter jitter, struct tb_random *random, uint32_t *ticks,
+                     unsigned count)
+{
+    struct tb_random local = *random;
+    for (unsigned i = 0; i < count; i += 2) {
+        uint64_t bits = tb_random_next(&local);
+        ticks[i] = jitter.least + ((bits >> 32) * jitter.range >> 32);
+        ticks[i + 1] = jitter.least + ((bits & UINT32_MAX) * jitter.range >> 32);
+    }
+    *random = local;
 }

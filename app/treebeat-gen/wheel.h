@@ -6,6 +6,8 @@
 
 #include <stdint.h>
 
+#include "bfd/random.h"
+
 #define GEN_WHEEL_SLOTS 16384
 #define GEN_WHEEL_REACH (GEN_WHEEL_SLOTS / 4) /* how many ticks ahead a timer can be set */
 #define GEN_CHUNK_TIMERS 63
@@ -46,18 +48,14 @@ void gen_wheel_release(struct gen_wheel *wheel, struct gen_chunk *chunk);
 /* When the next timer is due, or `limit_ns` if that is sooner. */
 uint64_t gen_wheel_next_ns(const struct gen_wheel *wheel, uint64_t limit_ns);
 
-/* Starts a new chunk after the full one that ends at `end`, and returns its first place. */
-struct gen_timer *gen_wheel_extend(struct gen_wheel *wheel, struct gen_timer *end);
+/* Sets each timer so many `ticks` after the present tick, at most GEN_WHEEL_REACH. Takes up to a
+ * chunk of them. */
+void gen_wheel_add_all(struct gen_wheel *wheel, const uint32_t *ticks,
+                       const struct gen_timer *timers, unsigned count);
 
-/* Sets a timer `ticks` after the present tick, at most GEN_WHEEL_REACH. */
-static inline void gen_wheel_add(struct gen_wheel *wheel, uint64_t ticks, struct gen_timer timer)
+static inline void gen_wheel_add(struct gen_wheel *wheel, uint32_t ticks, struct gen_timer timer)
 {
-    struct gen_timer **slot = &wheel->slots[(wheel->now + ticks) % GEN_WHEEL_SLOTS];
-    struct gen_timer *end = *slot;
-    if (__builtin_expect((uintptr_t)end % sizeof(struct gen_chunk) == 0, 0))
-        end = gen_wheel_extend(wheel, end);
-    *end = timer;
-    *slot = end + 1;
+    gen_wheel_add_all(wheel, &ticks, &timer, 1);
 }
 
 /* The ticks between two packets of a session: `least`, and fewer than `range` more. */
@@ -69,7 +67,6 @@ struct gen_jitter {
 struct gen_jitter gen_jitter_for(const struct gen_wheel *wheel, uint32_t interval_us,
                                  uint8_t multiplier, uint64_t nap_ns);
 
-static inline uint32_t gen_jitter_ticks(struct gen_jitter jitter, uint32_t random)
-{
-    return jitter.least + (uint32_t)((uint64_t)random * jitter.range >> 32);
-}
+/* `ticks` has room for one more than `count`. */
+void gen_jitter_draw(struct gen_jitter jitter, struct tb_random *random, uint32_t *ticks,
+                     unsigned count);
