@@ -212,6 +212,9 @@ static int initialise(const char *run_dir, const cpu_set_t *allowed)
 
 static bool explain(int failure, const struct tb_eal_options *options, struct tb_error *error)
 {
+    if (failure == EACCES && user_gave(options, "--legacy-mem --huge- --single-file-segments"))
+        return tb_fail_dpdk(error, "these EAL arguments need reserved and mounted hugepages; run "
+                                   "`dpdk-hugepages.py --setup 1G`");
     if (tb_log_mentions("hugepage") || failure == ENOMEM)
         return tb_fail_dpdk(error,
                             "DPDK cannot get its memory; reserve hugepages with `sysctl "

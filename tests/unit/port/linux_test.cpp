@@ -9,6 +9,12 @@ extern "C" {
 #include "port/tap.h"
 }
 
+/* DPDK 22.11's AF_XDP driver miscounts the references to this, and never frees it. */
+extern "C" const char *__lsan_default_suppressions()
+{
+    return "leak:xsk_umem__create";
+}
+
 namespace
 {
 
@@ -27,9 +33,8 @@ TEST(LinuxAsOrdinaryUser, PassesInAUserNamespace)
 {
     if (geteuid() == 0 || !shell("unshare -Urn true"))
         GTEST_SKIP() << "for users other than root who may make namespaces";
-    EXPECT_TRUE(shell("unshare -Urn /proc/" + std::to_string(getpid()) + "/fd/" +
-                      std::to_string(open("/proc/self/exe", O_RDONLY)) +
-                      " --gtest_brief=1 --gtest_filter='Linux.*'"));
+    std::string self = std::filesystem::read_symlink("/proc/self/exe");
+    EXPECT_TRUE(shell("unshare -Urn '" + self + "' --gtest_brief=1 --gtest_filter='Linux.*'"));
 }
 
 struct Linux : testing::Test {
