@@ -197,6 +197,16 @@ void tb_bfd_end_roll_call(struct tb_bfd_session *client, uint64_t started_ns,
 
 /* For display, and for the life of an authentication sequence */
 
+struct tb_bfd_timers {
+    uint64_t detection_us;
+    uint32_t tx_us, rx_us, echo_us;
+    bool demand;
+    bool polling;
+};
+
+/* All at once, for the price of one of the calls below. */
+struct tb_bfd_timers tb_bfd_timers(const struct tb_bfd_session *session);
+
 uint64_t tb_bfd_detection_time_us(const struct tb_bfd_session *session);
 uint32_t tb_bfd_tx_interval_us(const struct tb_bfd_session *session); /* 0: it never sends */
 uint32_t tb_bfd_rx_interval_us(const struct tb_bfd_session *session);

@@ -7,13 +7,6 @@
 #define TB_POLL_OR_FINAL (TB_FLAG_POLL | TB_FLAG_FINAL)
 #define TB_NO_DEADLINE ((struct tb_bfd_deadline){.at_ns = TB_NEVER})
 
-struct tb_bfd_timers {
-    uint64_t detection_us;
-    uint32_t tx_us, rx_us, echo_us;
-    bool demand;
-    bool polling;
-};
-
 /* None of these but `timers` is called once a session is finished. */
 struct tb_bfd_role {
     void (*init)(struct tb_bfd_session *session, struct tb_bfd_now now);

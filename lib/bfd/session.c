@@ -172,6 +172,11 @@ bool tb_bfd_is_polling(const struct tb_bfd_session *session)
     return !is_ending(session) && role_of(session)->timers(session).polling;
 }
 
+struct tb_bfd_timers tb_bfd_timers(const struct tb_bfd_session *session)
+{
+    return role_of(session)->timers(session);
+}
+
 uint64_t tb_bfd_detection_time_us(const struct tb_bfd_session *session)
 {
     return role_of(session)->timers(session).detection_us;

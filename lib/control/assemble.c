@@ -34,6 +34,7 @@ static void describe_ports(struct tb_engine *engine, const struct tb_link *links
     struct tb_plane *plane = &engine->plane;
     for (unsigned i = 0; i < config->device_count; i++) {
         engine->devices[i].link = links[i];
+        plane->devices[i].check_mac = links[i].check_mac;
         memset(plane->devices[i].port_of_vlan, TB_NO_PORT, TB_VLAN_COUNT);
     }
     for (unsigned i = 0; i < config->port_count; i++) {
@@ -47,7 +48,6 @@ static void describe_ports(struct tb_engine *engine, const struct tb_link *links
             .device = port->device,
             .parse_options = (link->partial_checksums ? TB_PARSE_PARTIAL_CHECKSUM : 0) |
                              (port->accept_zero_checksum ? TB_PARSE_ZERO_CHECKSUM : 0),
-            .check_mac = link->check_mac,
             .tapped = port->tap[0] != '\0',
         };
         tb_export_set_port(engine->exported, i, port->name);

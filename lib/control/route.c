@@ -2,9 +2,7 @@
 #include "control/sessions.h"
 #include "control/version.h"
 #include "wire/bytes.h"
-
-#define LABEL_ENTROPY_INDICATOR 7
-#define LABEL_GAL 13
+#include "wire/layout.h"
 
 static struct tb_route route_on_port(const struct tb_engine *engine, tb_ref ref)
 {
@@ -63,7 +61,7 @@ static void push_labels(const struct tb_entry *config, const struct tb_session_k
     if (key->role == TB_ROLE_HEAD)
         encap->labels[encap->label_count++] = key->path;
     if (config->entropy_label != 0) {
-        encap->labels[encap->label_count++] = LABEL_ENTROPY_INDICATOR;
+        encap->labels[encap->label_count++] = TB_LABEL_ENTROPY_INDICATOR;
         encap->labels[encap->label_count++] = config->entropy_label;
     }
 }
@@ -94,7 +92,7 @@ void tb_route_into_lsp(const struct tb_engine *engine, tb_ref ref, struct tb_rou
     route->neighbor = version->policy.replicas[0];
     /* RFC 5332 §8: the second label, or the only one. */
     encap->dst_mac = tb_mac_for_label(encap->label_count > 1 ? encap->labels[1]
-                                      : gach                 ? LABEL_GAL
+                                      : gach                 ? TB_LABEL_GAL
                                                              : encap->labels[0]);
 }
 

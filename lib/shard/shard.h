@@ -14,14 +14,14 @@
 #define TB_IMAGE_MAX 80
 #define TB_FRAME_BLOCK 32
 #define TB_SENDER_FRAME_MAX 160 /* in whole blocks */
-#define TB_TALLY_SHAPE 0xffu
-#define TB_TALLY_PACKET 0x100u
-#define TB_TALLY_PACKETS_MASK 0xffffffu
+#define TB_TALLY_SHAPE 0x1ffu
+#define TB_TALLY_PACKET 0x200u
+#define TB_TALLY_PACKETS_MASK 0x7fffffu
 
 /* All that a packet touches when it is the same as the last. */
 struct tb_hot {
     uint8_t image[TB_IMAGE_HOT]; /* the last packet, from below its top label or Ethernet header */
-    uint32_t tally; /* the image's shape, 0 if there is none, under 24 bits that count packets */
+    uint32_t tally; /* the image's shape, 0 if there is none, under 23 bits that count packets */
     uint64_t last_rx_ns;
 } TB_LINE_ALIGNED;
 
@@ -61,7 +61,7 @@ struct tb_sender {
     uint32_t neighbor;
     uint8_t device;
     uint8_t detect_mult;
-    uint8_t frame_size; /* 0: there is no frame to repeat */
+    uint8_t frame_size; /* 0: there is nothing to repeat; TB_CONTROL_SIZE: only a packet */
     uint8_t frame[TB_SENDER_FRAME_MAX] __attribute__((aligned(16)));
 
     struct tb_route route;

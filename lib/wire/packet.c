@@ -7,6 +7,7 @@
 #include "wire/bytes.h"
 #include "wire/checksum.h"
 #include "wire/layout.h"
+#include "wire/udp.h"
 
 /* Inlined into each caller, so that the IP version is a constant. */
 #define SPECIALISED static inline __attribute__((always_inline))
@@ -84,24 +85,6 @@ SPECIALISED enum tb_drop check_ip(const uint8_t *frame, size_t size, struct data
     return TB_ACCEPT;
 }
 
-SPECIALISED enum tb_drop check_udp_sum(const uint8_t *addresses, bool ipv6, const uint8_t *udp,
-                                       uint16_t length, unsigned options)
-{
-    uint16_t field = tb_checksum_load(udp + 6);
-    if (field == 0)
-        return !ipv6 || options & TB_PARSE_ZERO_CHECKSUM ? TB_ACCEPT : TB_DROP_UDP_ZERO_CHECKSUM;
-
-    uint64_t pseudo = tb_sum_pseudo(addresses, ipv6, TB_IP_UDP, length);
-    enum {
-        USUAL = TB_UDP_SIZE + TB_CONTROL_SIZE
-    };
-    if (tb_sum_is_valid(pseudo + (length == USUAL ? tb_sum(udp, USUAL) : tb_sum(udp, length))))
-        return TB_ACCEPT;
-    /* Linux leaves the rest of the sum to a NIC, which a virtual link does not have. */
-    bool partial = options & TB_PARSE_PARTIAL_CHECKSUM && field == tb_sum_fold(pseudo);
-    return partial ? TB_ACCEPT : TB_DROP_UDP_CHECKSUM;
-}
-
 static inline bool classify_udp(const uint8_t *udp, struct tb_packet *packet)
 {
     packet->src_port = tb_get16(udp);
@@ -137,7 +120,7 @@ SPECIALISED enum tb_drop parse_udp(const uint8_t *frame, size_t size, struct dat
     uint16_t length = tb_get16(udp + 4);
     if (length < TB_UDP_SIZE || length > ip.end - ip.payload)
         return TB_DROP_UDP_LENGTH;
-    drop = check_udp_sum(addresses, ip.ipv6, udp, length, options);
+    drop = tb_udp_check(addresses, ip.ipv6, udp, length, options);
     if (drop != TB_ACCEPT)
         return drop;
 

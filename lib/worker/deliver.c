@@ -2,7 +2,7 @@
  * The full route, second half: authenticates a batch of packets together, then gives each to its
  * state machine, or to the control thread if it would open a session.
  */
-#include "worker/stages.h"
+#include "worker/image.h"
 
 static enum tb_drop pass_first(struct tb_worker *worker, const struct tb_received *received)
 {
@@ -18,50 +18,6 @@ static enum tb_drop pass_first(struct tb_worker *worker, const struct tb_receive
     return TB_ACCEPT;
 }
 
-/* RFC 5880 §6.8.1: a sequence number is forgotten after twice the Detection Time of silence. */
-static bool in_sequence(const struct tb_bfd_session *session, const struct tb_arrival *arrival,
-                        uint8_t type, uint32_t last, uint64_t last_ns)
-{
-    const struct tb_received *received = &arrival->received;
-    return tb_auth_in_window(type, last, received->auth_sequence,
-                             received->packet.control.detect_mult) ||
-           received->arrival_ns >= last_ns + 2 * tb_bfd_detection_time_us(session) * TB_US;
-}
-
-static bool accept_sequence(struct tb_worker *worker, const struct tb_arrival *arrival,
-                            uint8_t type)
-{
-    const struct tb_received *received = &arrival->received;
-    struct tb_slot *slot = &worker->shard.slots[arrival->slot];
-
-    if (slot->bfd.role == TB_ROLE_TAIL && !(received->packet.control.flags & TB_FLAG_MULTIPOINT)) {
-        struct tb_sender *sender = &worker->shard.senders[arrival->slot];
-        if (sender->unicast_auth_ns != 0 &&
-            !in_sequence(&slot->bfd, arrival, type, sender->unicast_auth_seq,
-                         sender->unicast_auth_ns))
-            return false;
-        sender->unicast_auth_seq = received->auth_sequence;
-        sender->unicast_auth_ns = received->arrival_ns;
-        return true;
-    }
-
-    /*
-     * Packets that we lost ourselves took sequence numbers with them. Refusing the next ones would
-     * turn our blindness into a Down, so after it any number further ahead will do.
-     */
-    uint64_t last_ns = worker->shard.hot[arrival->slot].last_rx_ns;
-    uint32_t ahead = received->auth_sequence - slot->rcv_auth_seq;
-    if (slot->auth_seq_known &&
-        !in_sequence(&slot->bfd, arrival, type, slot->rcv_auth_seq, last_ns) &&
-        !((int32_t)ahead > 0 &&
-          (slot->auth_seq_loose || tb_blind_ns(worker, arrival->slot) >= last_ns)))
-        return false;
-    slot->rcv_auth_seq = received->auth_sequence;
-    slot->auth_seq_known = true;
-    slot->auth_seq_loose = false;
-    return true;
-}
-
 static void note_far_end(struct tb_sender *sender, const struct tb_packet *packet)
 {
     sender->last_hop = packet->src_mac;
@@ -70,14 +26,16 @@ static void note_far_end(struct tb_sender *sender, const struct tb_packet *packe
 }
 
 static enum tb_drop deliver(struct tb_worker *worker, const struct tb_arrival *arrival,
-                            uint8_t auth_type)
+                            const struct tb_auth_check *check)
 {
     const struct tb_received *received = &arrival->received;
     const struct tb_bfd_control *control = &received->packet.control;
     struct tb_slot *slot = &worker->shard.slots[arrival->slot];
     struct tb_hot *hot = &worker->shard.hot[arrival->slot];
+    bool unicast_to_tail = slot->bfd.role == TB_ROLE_TAIL && !(control->flags & TB_FLAG_MULTIPOINT);
 
-    if (auth_type > TB_AUTH_SIMPLE && slot->live && !accept_sequence(worker, arrival, auth_type))
+    if (slot->live && !(unicast_to_tail ? tb_take_unicast_sequence : tb_take_sequence)(
+                          worker, arrival->slot, check, received->arrival_ns))
         return TB_DROP_AUTH_SEQUENCE;
     if (received->stamped && slot->live)
         tb_judge_gap(worker, arrival->slot, received);
@@ -95,9 +53,8 @@ static enum tb_drop deliver(struct tb_worker *worker, const struct tb_arrival *a
     }
     tb_visit_end(worker, &visit);
 
-    if (drop == TB_ACCEPT && auth_type == 0 && arrival->frame && slot->live &&
-        tb_bfd_is_repeat(visit.session, control))
-        tb_remember_frame(worker, arrival);
+    if (drop == TB_ACCEPT && arrival->frame && slot->live)
+        tb_keep_image(worker, arrival, check->type != 0);
     return drop;
 }
 
@@ -141,7 +98,7 @@ void tb_deliver_arrivals(struct tb_worker *worker)
         enum tb_drop drop = checks[i].verdict;
         arrival->received.auth_sequence = checks[i].sequence;
         if (drop == TB_ACCEPT)
-            drop = arrival->slot != 0 ? deliver(worker, arrival, checks[i].type)
+            drop = arrival->slot != 0 ? deliver(worker, arrival, &checks[i])
                                       : pass_first(worker, &arrival->received);
         if (drop != TB_ACCEPT)
             tb_drop(worker, drop);

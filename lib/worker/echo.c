@@ -73,7 +73,7 @@ static enum tb_drop loop_back(struct tb_worker *worker, const struct tb_received
 {
     const struct tb_plane_port *port = &worker->plane->ports[received->port];
     const struct tb_packet *packet = &received->packet;
-    if (frame->size + TB_VLAN_TAG_SIZE > TB_FRAME_MAX)
+    if (frame->size + TB_VLAN_SIZE > TB_FRAME_MAX)
         return TB_DROP_TOO_LONG;
     uint8_t *buffer = tb_outbox_buffer(worker, port->device);
     if (!buffer)

@@ -4,6 +4,7 @@ worker_sources = files(
   'deliver.c',
   'demux.c',
   'echo.c',
+  'image.c',
   'judge.c',
   'outbox.c',
   'poll.c',
@@ -13,6 +14,7 @@ worker_sources = files(
   'ring.c',
   'roll_call.c',
   'send.c',
+  'sequence.c',
   'session.c',
   'worker.c',
 )

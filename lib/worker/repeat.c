@@ -1,138 +1,35 @@
 /*
- * The fast path. A frame whose bytes are those of its session's last packet would pass the same
- * checks and change nothing, so only its arrival time is stored. Any other takes the full route.
+ * The fast path: a frame that matches its session's image only has its arrival time stored. Any
+ * other takes the full route.
  *
- * A burst goes through three passes, so that the cache misses of one overlap: find each frame's
+ * A burst goes through three passes, so that the cache misses of each overlap: find every frame's
  * directory cell, read the cells, compare.
  */
-#include <emmintrin.h>
+#include "worker/image.h"
 
-#include "wire/bytes.h"
-#include "wire/checksum.h"
-#include "worker/stages.h"
+#define OTHER_MAC (TB_NO_PORT + 1) /* in place of a port */
 
-#define IMAGE_LEAST 32
-#define SHAPE_FLAG 0x80 /* beside the size: the top label is the last, or the packet is IPv6 */
-#define ETHERTYPE_AT 12
-
-/* What the first bytes of a frame say about it, unchecked. */
-struct glance {
-    const uint8_t *image;
-    uint32_t cell;
-    uint8_t shape; /* 0: not for the fast path */
-    uint8_t port;
+/* Packets that match their image, and have yet to be authenticated together. */
+struct signed_repeats {
+    unsigned count;
+    uint32_t slots[TB_BURST];
+    uint8_t frames[TB_BURST];
+    struct tb_auth_check checks[TB_BURST];
 };
 
-static inline unsigned shape_size(unsigned shape)
+static inline uint64_t arrival_of(const struct tb_burst *burst, unsigned index)
 {
-    return shape & ~SHAPE_FLAG;
+    return burst->stamped ? burst->arrival_ns[index] : burst->now_ns;
 }
 
-static uint32_t ip_cell(const struct tb_plane *plane, const uint8_t *ip, size_t size, bool ipv6)
+static inline void note_arrival(struct tb_hot *hot, uint64_t arrival_ns)
 {
-    size_t destination_at = ipv6 ? 24 : 16, your_discr_at = ipv6 ? 56 : 36;
-    if (size < your_discr_at + 4)
-        return TB_NO_PATH;
-    if (ipv6 ? ip[destination_at] != 0xff : ip[destination_at] >> 4 != 0xe)
-        return tb_hint_cell(tb_get32(ip + your_discr_at));
-    struct tb_addr group = tb_addr_from(ipv6 ? TB_IPV6 : TB_IPV4, ip + destination_at);
-    return tb_directory_group_path(&plane->directory, &group);
-}
-
-static inline __attribute__((always_inline)) struct glance
-glance_at(const struct tb_plane *plane, const uint8_t *port_of_vlan, const struct tb_frame *frame)
-{
-    const uint8_t *at = frame->data + ETHERTYPE_AT, *end = frame->data + frame->size;
-    struct glance glance = {.port = port_of_vlan[frame->vlan % TB_VLAN_COUNT]};
-    if (tb_unlikely(frame->size < ETHERTYPE_AT + 10 + IMAGE_LEAST)) {
-        if (frame->vlan == 0)
-            glance.port = port_of_vlan[tb_frame_vlan(frame->data, frame->size)];
-        return glance;
-    }
-
-    unsigned type = tb_get16(at);
-    if (tb_unlikely(type == TB_ETHER_VLAN || type == TB_ETHER_SERVICE_VLAN)) {
-        glance.port = frame->vlan ? TB_NO_PORT : port_of_vlan[tb_get16(at + 2) % TB_VLAN_COUNT];
-        at += 4;
-        type = tb_get16(at);
-    }
-    unsigned flag;
-    if (tb_likely(type == TB_ETHER_MPLS || type == TB_ETHER_MPLS_UPSTREAM)) {
-        uint32_t entry = tb_get32(at + 2);
-        glance.image = at + 6;
-        glance.cell = entry >> 12;
-        flag = entry >> 1 & SHAPE_FLAG;
-    } else if (type == TB_ETHER_IPV4 || type == TB_ETHER_IPV6) {
-        glance.image = at + 2;
-        glance.cell = ip_cell(plane, glance.image, end - glance.image, type == TB_ETHER_IPV6);
-        flag = type == TB_ETHER_IPV6 ? SHAPE_FLAG : 0;
-    } else {
-        return glance;
-    }
-    if (tb_likely(end - glance.image <= TB_IMAGE_MAX))
-        glance.shape = flag | (end - glance.image);
-    return glance;
-}
-
-static inline __m128i differ16(const uint8_t *a, const uint8_t *b)
-{
-    return _mm_xor_si128(_mm_loadu_si128((const __m128i *)a), _mm_loadu_si128((const __m128i *)b));
-}
-
-static inline bool is_zero(__m128i bits)
-{
-    return _mm_movemask_epi8(_mm_cmpeq_epi8(bits, _mm_setzero_si128())) == 0xffff;
-}
-
-/* Routers count up the IPv4 Identification, and the header checksum makes up for it. */
-static bool only_ip_id_differs(const uint8_t *stored, const struct glance *glance)
-{
-    const uint8_t *image = glance->image;
-    bool labelled = glance->cell < TB_LABEL_COUNT, flag = glance->shape & SHAPE_FLAG;
-    if (labelled != flag || stored[0] != 0x45)
-        return false;
-    const __m128i kept = _mm_setr_epi16(-1, -1, 0, -1, -1, 0, -1, -1);
-    return is_zero(_mm_and_si128(differ16(stored, image), kept)) &&
-           tb_sum_is_valid(tb_sum(image, 20));
-}
-
-static inline __attribute__((always_inline)) bool
-is_repeat(const struct tb_shard *shard, uint32_t slot, const struct glance *glance)
-{
-    const struct tb_hot *hot = &shard->hot[slot];
-    if (tb_unlikely((hot->tally & TB_TALLY_SHAPE) != glance->shape))
-        return false;
-
-    const uint8_t *image = glance->image;
-    unsigned size = shape_size(glance->shape);
-    unsigned last = tb_min(size, TB_IMAGE_HOT) - 16, third = tb_min(last, 32);
-    __m128i rest = _mm_or_si128(differ16(hot->image + 16, image + 16),
-                                _mm_or_si128(differ16(hot->image + third, image + third),
-                                             differ16(hot->image + last, image + last)));
-    if (tb_unlikely(!is_zero(_mm_or_si128(rest, differ16(hot->image, image)))) &&
-        !(is_zero(rest) && only_ip_id_differs(hot->image, glance)))
-        return false;
-    return tb_likely(size <= TB_IMAGE_HOT) ||
-           memcmp(shard->slots[slot].image_rest, image + TB_IMAGE_HOT, size - TB_IMAGE_HOT) == 0;
-}
-
-/* A path may have several heads. */
-static uint32_t repeat_further_on(const struct tb_worker *worker, tb_ref ref,
-                                  const struct glance *glance)
-{
-    const struct tb_directory *directory = &worker->plane->directory;
-    if (ref == 0 || tb_identity(directory, ref)->key.role != TB_ROLE_TAIL)
-        return 0;
-    while ((ref = tb_directory_next_tail(directory, ref)) != 0) {
-        if (tb_ref_worker(ref) == worker->index &&
-            is_repeat(&worker->shard, tb_ref_slot(ref), glance))
-            return tb_ref_slot(ref);
-    }
-    return 0;
+    TB_POKE(hot->last_rx_ns, tb_max(hot->last_rx_ns, arrival_ns));
+    TB_POKE(hot->tally, hot->tally + TB_TALLY_PACKET);
 }
 
 /* A repeat that ends a gap of a Detection Time is news: see tb_judge_gap. */
-static bool ends_gap(const struct tb_worker *worker, uint32_t slot, uint64_t arrival_ns)
+static inline bool ends_gap(const struct tb_worker *worker, uint32_t slot, uint64_t arrival_ns)
 {
     uint64_t last_ns = worker->shard.hot[slot].last_rx_ns;
     uint64_t gap_ns = arrival_ns - tb_min(last_ns, arrival_ns);
@@ -140,98 +37,146 @@ static bool ends_gap(const struct tb_worker *worker, uint32_t slot, uint64_t arr
            gap_ns > worker->shard.slots[slot].armed_silence_us * TB_US;
 }
 
-/* Decides a frame's port. False, with the drop counted, if it is for none. */
-static inline bool is_for_port(struct tb_worker *worker, const struct tb_frame *frame,
-                               unsigned port)
+static inline bool is_for_another(const struct tb_plane_port *port, const struct tb_frame *frame)
 {
-    if (tb_unlikely(port == TB_NO_PORT)) {
-        tb_drop(worker, TB_DROP_UNKNOWN_VLAN);
+    return frame->size >= sizeof(port->mac) && !(frame->data[0] & 1) &&
+           memcmp(frame->data, &port->mac, sizeof(port->mac)) != 0;
+}
+
+/* All but the commonest repeats come here. Returns whether it took the frame as one. */
+static __attribute__((noinline)) bool look_closer(struct tb_worker *worker, unsigned index,
+                                                  const struct tb_glance *glance, tb_ref ref,
+                                                  struct signed_repeats *pending)
+{
+    const struct tb_frame *frame = &worker->burst.frames[index];
+    uint64_t arrival_ns = arrival_of(&worker->burst, index);
+    if (glance->port == TB_NO_PORT || glance->port == OTHER_MAC) {
+        tb_drop(worker, glance->port == TB_NO_PORT ? TB_DROP_UNKNOWN_VLAN : TB_DROP_OTHER_MAC);
         return false;
     }
-    const struct tb_plane_port *config = &worker->plane->ports[port];
-    if (config->check_mac && frame->size >= sizeof(config->mac) && !(frame->data[0] & 1) &&
-        memcmp(frame->data, &config->mac, sizeof(config->mac)) != 0) {
-        tb_drop(worker, TB_DROP_OTHER_MAC);
+    uint32_t slot = tb_match_image(worker, ref, glance);
+    if (slot == 0 || (worker->burst.stamped && ends_gap(worker, slot, arrival_ns))) {
+        tb_demux_frame(worker, glance->port, frame, arrival_ns);
         return false;
     }
-    return true;
+
+    if (tb_unlikely(worker->capturing))
+        tb_capture_received(worker, frame, arrival_ns, worker->identities[slot].entry,
+                            glance->cell);
+    if (!(worker->shard.hot[slot].tally & TB_SHAPE_SIGNED)) {
+        note_arrival(&worker->shard.hot[slot], arrival_ns);
+        return true;
+    }
+    __builtin_prefetch(&worker->shard.slots[slot].bfd.params);
+    __builtin_prefetch(&worker->shard.slots[slot].rcv_auth_seq, 1);
+    pending->slots[pending->count] = slot;
+    pending->frames[pending->count] = index;
+    pending->checks[pending->count++].packet = glance->image + tb_signed_offset(glance->image);
+    return false;
+}
+
+static unsigned take_signed(struct tb_worker *worker, struct signed_repeats *pending)
+{
+    unsigned taken = 0;
+    for (unsigned i = 0; i < pending->count; i++)
+        pending->checks[i].keys = &tb_policy_of(&worker->shard.slots[pending->slots[i]].bfd)->keys;
+    tb_auth_verify(worker->auth, pending->checks, pending->count);
+
+    for (unsigned i = 0; i < pending->count; i++) {
+        const struct tb_auth_check *check = &pending->checks[i];
+        uint64_t arrival_ns = arrival_of(&worker->burst, pending->frames[i]);
+        if (tb_unlikely(check->verdict != TB_ACCEPT)) {
+            tb_drop(worker, check->verdict);
+        } else if (tb_unlikely(!tb_take_sequence(worker, pending->slots[i], check, arrival_ns))) {
+            tb_drop(worker, TB_DROP_AUTH_SEQUENCE);
+        } else {
+            note_arrival(&worker->shard.hot[pending->slots[i]], arrival_ns);
+            taken++;
+        }
+    }
+    return taken;
+}
+
+/* The frames of a burst, between the passes. */
+struct glances {
+    struct tb_glance of[TB_BURST];
+    const tb_ref *cells[TB_BURST];
+    tb_ref refs[TB_BURST];
+};
+
+static void find_sessions(const struct tb_worker *worker, unsigned device,
+                          struct glances *restrict glances)
+{
+    static const tb_ref no_cell;
+    const struct tb_plane *plane = worker->plane;
+    const struct tb_directory_port *tables = plane->directory.ports;
+    const uint8_t *port_of_vlan = plane->devices[device].port_of_vlan;
+    const struct tb_hot *hot = worker->shard.hot;
+    const bool check_mac = plane->devices[device].check_mac;
+    const size_t count = worker->burst.count;
+
+    for (size_t i = 0; i < count; i++) {
+        const struct tb_frame *frame = &worker->burst.frames[i];
+        struct tb_glance glance = tb_glance(plane, port_of_vlan, frame);
+        if (tb_unlikely(check_mac) && glance.port != TB_NO_PORT &&
+            is_for_another(&plane->ports[glance.port], frame))
+            glance.port = OTHER_MAC;
+        glances->of[i] = glance;
+        glances->cells[i] = tb_likely(glance.port < TB_NO_PORT)
+                                ? &tables[glance.port].cells[glance.cell]
+                                : &no_cell;
+        __builtin_prefetch(glances->cells[i]);
+    }
+    for (size_t i = 0; i < count; i++) {
+        tb_ref ref = glances->refs[i] = TB_OBSERVE(*glances->cells[i]);
+        __builtin_prefetch(&hot[tb_ref_slot(ref)], 1);
+        if (tb_unlikely((glances->of[i].shape & TB_SHAPE_SIZE) > TB_IMAGE_HOT))
+            __builtin_prefetch(worker->shard.slots[tb_ref_slot(ref)].image_rest);
+    }
+}
+
+/* Inlined twice, so that a device without a clock pays nothing for one. */
+static inline __attribute__((always_inline)) unsigned compare(struct tb_worker *worker,
+                                                              const struct glances *glances,
+                                                              struct signed_repeats *pending,
+                                                              bool stamped)
+{
+    struct tb_hot *const hot = worker->shard.hot;
+    const size_t count = worker->burst.count;
+    const uint64_t now_ns = worker->burst.now_ns;
+    /* Slot 0 has no image. A capture wants every frame, so then no slot counts as ours. */
+    const tb_ref own = tb_ref_make(worker->index, 0);
+    const uint32_t slot_end = worker->capturing ? 0 : worker->slot_end;
+    unsigned others = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        const struct tb_glance *glance = &glances->of[i];
+        uint64_t arrival_ns = stamped ? worker->burst.arrival_ns[i] : now_ns;
+        size_t slot = glances->refs[i] ^ own, size = glance->shape & TB_SHAPE_SIZE;
+        if (tb_likely(slot < slot_end && (hot[slot].tally & TB_TALLY_SHAPE) == glance->shape &&
+                      size <= TB_IMAGE_HOT && tb_hot_equals(&hot[slot], glance->image, size) &&
+                      !(stamped && ends_gap(worker, slot, arrival_ns))))
+            note_arrival(&hot[slot], arrival_ns);
+        else
+            others += !look_closer(worker, i, glance, glances->refs[i], pending);
+    }
+    return count - others;
 }
 
 void tb_receive_burst(struct tb_worker *worker, unsigned device)
 {
-    const struct tb_plane *plane = worker->plane;
-    const struct tb_burst *burst = &worker->burst;
-    const uint8_t *port_of_vlan = plane->devices[device].port_of_vlan;
-    struct tb_shard *shard = &worker->shard;
-    const unsigned count = burst->count;
-    const tb_ref own = tb_ref_make(worker->index, 0);
-    static const tb_ref no_cell;
-    struct glance glances[TB_BURST];
-    const tb_ref *cells[TB_BURST];
-    tb_ref refs[TB_BURST];
+    struct glances glances;
+    struct signed_repeats pending;
+    pending.count = 0;
 
-    for (unsigned i = 0; i < count; i++) {
-        struct glance glance = glances[i] = glance_at(plane, port_of_vlan, &burst->frames[i]);
-        cells[i] = glance.port != TB_NO_PORT && glance.shape != 0
-                       ? &plane->directory.ports[glance.port].cells[glance.cell]
-                       : &no_cell;
-        __builtin_prefetch(cells[i]);
-    }
-    for (unsigned i = 0; i < count; i++) {
-        refs[i] = TB_OBSERVE(*cells[i]);
-        __builtin_prefetch(&shard->hot[tb_ref_slot(refs[i])], 1);
-        if (tb_unlikely(shape_size(glances[i].shape) > TB_IMAGE_HOT))
-            __builtin_prefetch(shard->slots[tb_ref_slot(refs[i])].image_rest);
-    }
-
-    unsigned repeats = 0;
-    for (unsigned i = 0; i < count; i++) {
-        const struct tb_frame *frame = &burst->frames[i];
-        if (!is_for_port(worker, frame, glances[i].port))
-            continue;
-        uint64_t arrival_ns = burst->stamped ? burst->arrival_ns[i] : burst->now_ns;
-        uint32_t slot = refs[i] ^ own;
-        if (tb_unlikely(slot - 1 >= (1u << TB_SLOT_BITS) - 1 ||
-                        !is_repeat(shard, slot, &glances[i])))
-            slot = repeat_further_on(worker, refs[i], &glances[i]);
-        if (tb_unlikely(slot == 0 || (burst->stamped && ends_gap(worker, slot, arrival_ns)))) {
-            tb_demux_frame(worker, glances[i].port, frame, arrival_ns);
-            continue;
-        }
-
-        struct tb_hot *hot = &shard->hot[slot];
-        TB_POKE(hot->last_rx_ns, tb_max(hot->last_rx_ns, arrival_ns));
-        TB_POKE(hot->tally, hot->tally + TB_TALLY_PACKET);
-        repeats++;
-        if (tb_unlikely(worker->capturing))
-            tb_capture_received(worker, frame, arrival_ns, worker->identities[slot].entry,
-                                glances[i].cell);
-    }
-    tb_count(&worker->public.stats.repeats, repeats);
-    tb_count(&worker->public.stats.accepted, repeats);
+    find_sessions(worker, device, &glances);
+    unsigned repeats = worker->burst.stamped ? compare(worker, &glances, &pending, true)
+                                             : compare(worker, &glances, &pending, false);
+    /* These came before any frame of the same session that is on the full route. */
+    if (pending.count > 0)
+        repeats += take_signed(worker, &pending);
     if (worker->arrival_count > 0)
         tb_deliver_arrivals(worker);
-}
-
-void tb_remember_frame(struct tb_worker *worker, const struct tb_arrival *arrival)
-{
-    const struct tb_plane *plane = worker->plane;
-    const struct tb_received *received = &arrival->received;
-    const struct tb_identity *identity = &worker->identities[arrival->slot];
-    const uint8_t *port_of_vlan = plane->devices[plane->ports[received->port].device].port_of_vlan;
-    struct glance glance = glance_at(plane, port_of_vlan, arrival->frame);
-
-    /* The image leaves out the port and the top label, so the session's cell must imply them. */
-    if (glance.shape == 0 || glance.port != identity->key.port ||
-        glance.cell != tb_identity_cell(identity) || glance.cell == TB_NO_PATH ||
-        received->packet.label_count > 1)
-        return;
-
-    struct tb_hot *hot = &worker->shard.hot[arrival->slot];
-    unsigned size = shape_size(glance.shape);
-    memcpy(hot->image, glance.image, tb_min(size, TB_IMAGE_HOT));
-    if (size > TB_IMAGE_HOT)
-        memcpy(worker->shard.slots[arrival->slot].image_rest, glance.image + TB_IMAGE_HOT,
-               size - TB_IMAGE_HOT);
-    TB_POKE(hot->tally, (hot->tally & ~TB_TALLY_SHAPE) | glance.shape);
+    tb_count(&worker->public.stats.repeats, repeats);
+    tb_count(&worker->public.stats.accepted, repeats);
 }

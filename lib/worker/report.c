@@ -10,17 +10,18 @@
 struct tb_status tb_status_of(const struct tb_slot *slot)
 {
     const struct tb_bfd_session *session = &slot->bfd;
+    struct tb_bfd_timers timers = tb_bfd_timers(session);
     return (struct tb_status){
-        .detection_time_us = tb_bfd_detection_time_us(session),
+        .detection_time_us = timers.detection_us,
         .remote_discr = session->remote_discr,
         .remote_tx_us = session->remote_min_tx_us,
         .remote_rx_us = session->remote_min_rx_us,
         .remote_echo_rx_us = session->remote_echo_rx_us,
-        .tx_interval_us = tb_bfd_tx_interval_us(session),
-        .rx_interval_us = tb_bfd_rx_interval_us(session),
-        .echo_interval_us = tb_bfd_echo_interval_us(session),
+        .tx_interval_us = timers.tx_us,
+        .rx_interval_us = timers.rx_us,
+        .echo_interval_us = timers.echo_us,
         .remote_flags = session->remote_flags,
-        .demand_active = tb_bfd_demand_active(session),
+        .demand_active = timers.demand,
         .state = session->state,
         .remote_state = session->remote_state,
         .diag = session->diag,

@@ -4,23 +4,17 @@
 #define TIMER_BATCH 32
 #define BATCHES_IN_STEP 16
 
-static inline __attribute__((always_inline)) uint8_t *
-address_buffer(struct tb_worker *worker, unsigned device, uint32_t cell, uint64_t *mac)
-{
-    *mac = TB_PEEK(worker->plane->neighbors[cell]);
-    if (tb_unlikely(cell != 0 && *mac == 0)) {
-        tb_drop(worker, TB_DROP_NO_NEIGHBOR);
-        return NULL;
-    }
-    return tb_outbox_buffer(worker, device);
-}
-
-void tb_send_frame(struct tb_worker *worker, uint32_t slot, const uint8_t *frame, size_t size,
-                   uint32_t cell)
+static inline __attribute__((always_inline)) void queue_frame(struct tb_worker *worker,
+                                                              uint32_t slot, const uint8_t *frame,
+                                                              size_t size, uint32_t cell)
 {
     struct tb_sender *sender = &worker->shard.senders[slot];
-    uint64_t mac;
-    uint8_t *buffer = address_buffer(worker, sender->device, cell, &mac);
+    uint64_t mac = TB_PEEK(worker->plane->neighbors[cell]);
+    if (tb_unlikely(cell != 0 && mac == 0)) {
+        tb_drop(worker, TB_DROP_NO_NEIGHBOR);
+        return;
+    }
+    uint8_t *buffer = tb_outbox_buffer(worker, sender->device);
     if (tb_unlikely(!buffer))
         return;
 
@@ -33,6 +27,12 @@ void tb_send_frame(struct tb_worker *worker, uint32_t slot, const uint8_t *frame
     TB_POKE(sender->tx_packets, sender->tx_packets + 1);
     if (tb_unlikely(worker->capturing))
         tb_capture_sent(worker, slot, buffer, size);
+}
+
+void tb_send_frame(struct tb_worker *worker, uint32_t slot, const uint8_t *frame, size_t size,
+                   uint32_t cell)
+{
+    queue_frame(worker, slot, frame, size, cell);
 }
 
 /* The draft's Final to a notification goes over IP, back the way that the notification came. */
@@ -59,18 +59,16 @@ static void send_packet(struct tb_worker *worker, uint32_t slot, const uint8_t *
 {
     struct tb_sender *sender = &worker->shard.senders[slot];
     const struct tb_policy *policy = tb_policy_of(&worker->shard.slots[slot].bfd);
+    uint8_t frame[TB_SENDER_FRAME_MAX];
     if (routed) {
         send_routed(worker, slot, packet);
         return;
     }
-    size_t size = tb_encap_build(&sender->route.encap, packet, packet[3], sender->frame);
-    tb_send_frame(worker, slot, sender->frame, size, sender->neighbor);
-    if (worker->shard.slots[slot].bfd.role == TB_ROLE_HEAD && policy->replica_count > 1) {
-        for (unsigned i = 1; i < policy->replica_count; i++)
-            tb_send_frame(worker, slot, sender->frame, size, policy->replicas[i]);
-    } else if (!(packet[1] & (TB_FLAG_AUTH | TB_FLAG_FINAL))) {
-        sender->frame_size = size;
-    }
+    size_t size = tb_encap_build(&sender->route.encap, packet, packet[3], frame);
+    tb_send_frame(worker, slot, frame, size, sender->neighbor);
+    for (unsigned i = 1;
+         i < policy->replica_count && worker->shard.slots[slot].bfd.role == TB_ROLE_HEAD; i++)
+        tb_send_frame(worker, slot, frame, size, policy->replicas[i]);
 }
 
 void tb_send_signed(struct tb_worker *worker)
@@ -85,32 +83,52 @@ void tb_send_signed(struct tb_worker *worker)
     worker->unsigned_count = 0;
 }
 
+/* `bytes` are the mandatory part of a Control packet. */
+static void sign_and_send(struct tb_worker *worker, uint32_t slot, const uint8_t *bytes,
+                          bool routed)
+{
+    const struct tb_keyring *keys = &tb_policy_of(&worker->shard.slots[slot].bfd)->keys;
+    if (keys->count == 0) {
+        send_packet(worker, slot, bytes, routed);
+        return;
+    }
+    struct tb_unsigned *packet = &worker->unsigneds[worker->unsigned_count];
+    memcpy(packet->bytes, bytes, TB_CONTROL_SIZE);
+    packet->slot = slot;
+    packet->routed = routed;
+    worker->signings[worker->unsigned_count] = (struct tb_auth_signing){
+        packet->bytes, &keys->keys[0], worker->shard.senders[slot].xmit_auth_seq++};
+    if (++worker->unsigned_count == TB_TX_BATCH)
+        tb_send_signed(worker);
+}
+
 static void send_control(struct tb_worker *worker, uint32_t slot,
                          const struct tb_bfd_control *control, bool routed)
 {
     struct tb_sender *sender = &worker->shard.senders[slot];
-    const struct tb_keyring *keys = &tb_policy_of(&worker->shard.slots[slot].bfd)->keys;
+    const struct tb_policy *policy = tb_policy_of(&worker->shard.slots[slot].bfd);
+    bool final = control->flags & TB_FLAG_FINAL;
+    uint8_t bytes[TB_CONTROL_SIZE];
     sender->frame_size = 0;
     sender->detect_mult = control->detect_mult;
     if (sender->route.muted)
         return;
-    if ((control->flags & TB_FLAG_FINAL) && !tb_bucket_take(&sender->finals, worker->now_ns)) {
+    if (final && !tb_bucket_take(&sender->finals, worker->now_ns)) {
         tb_drop(worker, TB_DROP_POLL_RATE);
         return;
     }
 
-    struct tb_unsigned *packet = &worker->unsigneds[worker->unsigned_count];
-    tb_control_write(control, packet->bytes);
-    if (keys->count == 0) {
-        send_packet(worker, slot, packet->bytes, routed);
+    tb_control_write(control, bytes);
+    if (!final && policy->keys.count == 0 && policy->replica_count <= 1) {
+        sender->frame_size =
+            tb_encap_build(&sender->route.encap, bytes, sizeof(bytes), sender->frame);
+        tb_send_frame(worker, slot, sender->frame, sender->frame_size, sender->neighbor);
         return;
     }
-    packet->slot = slot;
-    packet->routed = routed;
-    worker->signings[worker->unsigned_count] =
-        (struct tb_auth_signing){packet->bytes, &keys->keys[0], sender->xmit_auth_seq++};
-    if (++worker->unsigned_count == TB_TX_BATCH)
-        tb_send_signed(worker);
+    /* Each copy of this packet is signed or addressed afresh, so only the packet itself is kept. */
+    memcpy(sender->frame, bytes, sizeof(bytes));
+    sender->frame_size = final ? 0 : sizeof(bytes);
+    sign_and_send(worker, slot, bytes, routed);
 }
 
 void tb_send_due(struct tb_worker *worker, uint32_t slot)
@@ -155,7 +173,10 @@ static unsigned repeat(struct tb_worker *worker, const struct tb_timer *timers, 
                 due[due_count++] = slot;
                 continue;
             }
-            tb_send_frame(worker, slot, sender->frame, sender->frame_size, sender->neighbor);
+            if (tb_likely(sender->frame_size > TB_CONTROL_SIZE))
+                queue_frame(worker, slot, sender->frame, sender->frame_size, sender->neighbor);
+            else
+                sign_and_send(worker, slot, sender->frame, false);
             sender->repeated_ns = worker->now_ns;
             sender->next_tx_ns =
                 worker->now_ns +

@@ -1,11 +1,11 @@
 /* A worker's private state, and the calls between its stages. */
 #pragma once
 
+#include "wire/layout.h"
 #include "worker/worker.h"
 
 #define TB_TX_BATCH 32
 #define TB_ECHO_SIZE 24
-#define TB_VLAN_TAG_SIZE 4
 
 #define tb_likely(condition) __builtin_expect(!!(condition), 1)
 #define tb_unlikely(condition) __builtin_expect(!!(condition), 0)
@@ -102,7 +102,6 @@ void tb_note_blind(struct tb_worker *worker, unsigned device);
 
 /* repeat.c: the fast path */
 void tb_receive_burst(struct tb_worker *worker, unsigned device);
-void tb_remember_frame(struct tb_worker *worker, const struct tb_arrival *arrival);
 
 static inline void tb_forget_frame(struct tb_hot *hot)
 {
@@ -114,6 +113,13 @@ void tb_demux_frame(struct tb_worker *worker, unsigned port, const struct tb_fra
                     uint64_t arrival_ns);
 void tb_demux_handed_over(struct tb_worker *worker, const struct tb_received *received);
 void tb_deliver_arrivals(struct tb_worker *worker);
+
+/* sequence.c: each is false if the number may not follow the last, and else notes it. */
+bool tb_take_sequence(struct tb_worker *worker, uint32_t slot, const struct tb_auth_check *check,
+                      uint64_t arrival_ns);
+/* A head numbers its unicast packets to a tail apart from its multipoint ones. */
+bool tb_take_unicast_sequence(struct tb_worker *worker, uint32_t slot,
+                              const struct tb_auth_check *check, uint64_t arrival_ns);
 
 /* admit.c: whether a packet came the way that its session's packets do */
 enum tb_drop tb_admit(const struct tb_worker *worker, const struct tb_arrival *arrival);

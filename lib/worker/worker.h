@@ -23,12 +23,12 @@ struct tb_plane_port {
     struct tb_mac mac;
     uint8_t device;
     uint8_t parse_options;
-    bool check_mac; /* the device also delivers unicast frames that are for others */
     bool tapped;
 };
 
 struct tb_plane_device {
     uint8_t port_of_vlan[TB_VLAN_COUNT];
+    bool check_mac;                    /* it also delivers unicast frames that are for others */
     bool link_up;                      /* written by the control thread */
     uint32_t link_failures;            /* likewise */
     uint64_t blind_ns TB_LINE_ALIGNED; /* when it last may have lost packets: see tb_mark_blind */
