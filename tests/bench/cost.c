@@ -2,7 +2,7 @@
 #include <stdio.h>
 
 #include "rig.h"
-#include "wire/bytes.h"
+#include "worker/image.h"
 
 #define PASSES 3
 #define FRAMES 12000000
@@ -34,7 +34,7 @@ static double play_bare(struct bare *bare, struct stream *stream, uint64_t frame
         for (unsigned i = 0; i < count; i++) {
             const uint8_t *image = burst.frames[i].data + IMAGE_AT;
             struct tb_hot *hot = &bare->hot[*cells[i]];
-            if (memcmp(hot->image, image, TB_IMAGE_HOT) != 0) {
+            if (!tb_hot_equals(hot, image, TB_IMAGE_HOT)) {
                 hot = &bare->hot[*cells[i] = ++bare->slot_count];
                 memcpy(hot->image, image, TB_IMAGE_HOT);
             }
