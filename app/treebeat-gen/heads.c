@@ -203,7 +203,9 @@ struct gen_player *gen_heads_create(struct gen_stage *stage)
     control.state = TB_UP;
     tb_control_write(&control, self->up);
 
-    gen_wheel_init(&self->wheel, interval_ns / TICKS_PER_INTERVAL, 0);
+    /* Slots that are too short hold too few timers to be worth their cache misses. */
+    uint64_t least_tick_ns = tb_min(interval_ns / 64, 25 * TB_US);
+    gen_wheel_init(&self->wheel, tb_max(interval_ns / TICKS_PER_INTERVAL, least_tick_ns), 0);
     self->jitter = gen_jitter_for(&self->wheel, options->interval_us, options->multiplier,
                                   self->player.nap_ns);
     if (options->flat_out) {

@@ -66,9 +66,11 @@ struct gen_chunk *gen_wheel_take(struct gen_wheel *wheel)
     struct gen_chunk *chunk = chunk_before(*slot);
     chunk->count = *slot - chunk->timers;
     *slot = chunk->next != NULL ? chunk->next->timers + GEN_CHUNK_TIMERS : NULL;
-    if (chunk->next != NULL)
-        for (size_t offset = 0; offset < sizeof(*chunk); offset += 64)
-            __builtin_prefetch((const char *)chunk->next + offset);
+    struct gen_timer *next =
+        *slot != NULL ? *slot : wheel->slots[(wheel->cursor + 1) % GEN_WHEEL_SLOTS];
+    if (next != NULL)
+        for (const char *line = (char *)chunk_before(next); line < (char *)next; line += 64)
+            __builtin_prefetch(line);
     return chunk;
 }
 

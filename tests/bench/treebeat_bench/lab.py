@@ -160,7 +160,8 @@ class Lab:
     def heads(self, count: int, options: str, seconds: float, *,
               on_ready: Callable[[], None] | None = None, judged: bool = True) -> Json:
         summary = self.generate(f"--heads {count} --label {FIRST_LABEL} {options}", seconds,
-                                on_ready=on_ready, judged=judged)
+                                on_ready=on_ready, judged=judged,
+                                ready_seconds=20 if self.quick else 60)
         if summary["failure"] is not None:
             raise BenchError(f"{count:,} heads: {summary['failure']} ({summary['up']:,} were Up)")
         return summary

@@ -33,7 +33,7 @@ def testpmd_rate(lab: Lab, count: int, seconds: float, hugepages: bool) -> Rate:
     with lab.testpmd(hugepages) as process:
         process.wait_until(lab.socket.exists)
         summary = lab.heads(count, "--flat-out", seconds, judged=False)  # its hold is the warm-up
-        process.check()
+        # Its status is not checked: the memif driver may crash it as the sender leaves.
     return Rate(summary["tx_pps"] / 1e6, summary["back_pressure"])
 
 
@@ -59,6 +59,13 @@ def rate(lab: Lab, result: Result) -> None:
                 f"At {count:,} tails the sender is the limit for {' and '.join(starved)}.")
 
 
+def cut_run(lab: Lab, count: int, options: str, seconds: float, idle: str = "poll") -> Json:
+    """The generator's summary, with the daemon's count of graces."""
+    with lab.tails(count, idle):
+        summary = lab.heads(count, f"--skip-hold {options}", seconds)
+        return summary | {"graces": sum(worker["graces"] for worker in lab.stats()["workers"])}
+
+
 def add_verdicts(result: Result, summaries: list[Json], cuts: int, prefix: str = "") -> None:
     judges = [summary["judge"] for summary in summaries]
     result.add(f"{prefix}cuts found", [judge["detected"] for judge in judges], target=("=", cuts))
@@ -67,13 +74,15 @@ def add_verdicts(result: Result, summaries: list[Json], cuts: int, prefix: str =
                        ("after_back_pressure", "a wait for the full ring")):
         if count := sum(judge[key] for judge in judges):
             result.notes.append(f"{prefix}{count:,} more Downs followed {cause}.")
+    if graces := sum(summary["graces"] for summary in summaries):
+        result.notes.append(f"{prefix}The daemon may have been losing packets, and gave "
+                            f"{graces:,} sessions one more Detection Time.")
 
 
 def soak(lab: Lab, result: Result, count: int, interval_ms: float, multiplier: int) -> None:
     seconds = 1.5 if lab.quick else 60
-    with lab.tails(count):
-        summary = lab.heads(count, f"--interval {interval_ms}ms --multiplier {multiplier} "
-                            f"--skip-hold --cut 1000,at=0.2s,spread={seconds - 1}s", seconds)
+    summary = cut_run(lab, count, f"--interval {interval_ms}ms --multiplier {multiplier} "
+                      f"--cut 1000,at=0.2s,spread={seconds - 1.2:g}s", seconds)
     add_verdicts(result, [summary], 1000)
     result.add("rate", [summary["tx_pps"] / 1e6], "Mpps")
     result.add("longest stall of the sender", [summary["longest_stall_us"] / 1000], "ms")
@@ -104,11 +113,9 @@ def lateness(lab: Lab, result: Result) -> None:
     """Lateness of a Down as a reader sees it, among 100,000 tails at 100 ms x 3"""
     spread, cuts = (0.5, 500) if lab.quick else (4, 2000)
     for idle in ("poll", "sleep"):
-        summaries = []
-        for seed in range(lab.repeats):
-            with lab.tails(100_000, idle):
-                summaries.append(lab.heads(100_000, f"--skip-hold --nice 10 --seed {seed} --cut "
-                                           f"{cuts},at=0.1s,spread={spread}s", spread + 0.6))
+        options = f"--nice 10 --cut {cuts},at=0.1s,spread={spread}s"
+        summaries = [cut_run(lab, 100_000, f"{options} --seed {seed}", spread + 0.8, idle)
+                     for seed in range(lab.repeats)]
         prefix = f"idle {idle}: "
         result.add(prefix + "p50", lateness_us(summaries, "lateness_us", "p50"), "us")
         result.add(prefix + "p99 outside stalls", lateness_us(summaries, "calm_lateness_us", "p99"),
@@ -124,11 +131,8 @@ def lateness(lab: Lab, result: Result) -> None:
 
 def mass_failure(lab: Lab, result: Result) -> None:
     """100,000 tails fail at once"""
-    summaries = []
-    for _ in range(lab.repeats):
-        with lab.tails(100_000):
-            summaries.append(
-                lab.heads(100_000, "--flat-out --skip-hold --nice 10 --cut 100000,at=0.2s", 1))
+    summaries = [cut_run(lab, 100_000, "--interval 20ms --multiplier 5 --cut 100000,at=0.4s", 1.2)
+                 for _ in range(lab.repeats)]
     judges = [summary["judge"] for summary in summaries]
     result.add("first to last Down", [judge["first_to_last_us"] / 1000 for judge in judges], "ms",
                ("<=", 50))
@@ -136,7 +140,7 @@ def mass_failure(lab: Lab, result: Result) -> None:
                [us / 1000 for us in lateness_us(summaries, "lateness_us", "max")], "ms", ("<=", 50))
     result.add("events lost", [judge["events_lost"] for judge in judges], target=("=", 0))
     add_verdicts(result, summaries, 100_000)
-    result.notes.append("The heads run flat out, so their last packets lie one round apart.")
+    result.notes.append("At 20 ms x 5, so the deadlines themselves lie up to 20 ms apart.")
 
 
 class Population(NamedTuple):
@@ -170,6 +174,7 @@ def memory(lab: Lab, result: Result) -> None:
         each[count] = [(run.resident_bytes - statistics.median(fixed)) / count
                        for run in populate(lab, count)]
         result.add(f"each of {count:,} tails", each[count], "bytes", ("<=", 512))
-    result.add("at 1,000,000 over at 100,000", ratios(each[1_000_000], each[100_000]),
-               target=("<=", 1.1))
+    result.add("difference between the two",
+               [100 * abs(ratio - 1) for ratio in ratios(each[100_000], each[1_000_000])], "%",
+               ("<=", 10))
     result.notes.append("Each daemon is configured for just its tails, with max-heads: 1.")
