@@ -165,8 +165,8 @@ static unsigned multiplier_for_stall(const struct demo *demo)
     uint64_t wanted = 3 * stall_us / LAB_INTERVAL_US + 2;
     unsigned multiplier = wanted < MULTIPLIER_MAX ? wanted : MULTIPLIER_MAX;
     NARRATE(demo,
-            "This host stalled the heads for %s, which silenced healthy LSPs. Starting again "
-            "with multiplier %u.",
+            "Some healthy LSPs went Down, and this host has stalled their heads for up to %s. "
+            "Starting again with multiplier %u.",
             phrase_age(stall_us).text, multiplier);
     return multiplier;
 }
