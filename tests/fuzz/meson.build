@@ -1,6 +1,11 @@
+rig_dep = declare_dependency(link_whole: static_library('rig', 'rig.c', dependencies: control_dep),
+                             dependencies: control_dep)
+
 # Target NAME is built from NAME.c, and seeded from seeds/NAME.
 fuzz_targets = {
   'config': [config_dep],
+  'control': [rig_dep],
+  'frame': [rig_dep],
 }
 
 foreach name, needs : fuzz_targets

@@ -1,0 +1,262 @@
+#include "rig.h"
+
+#include <sanitizer/lsan_interface.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "client/treebeat.h"
+#include "config/file.h"
+#include "worker/stages.h"
+
+#define DEPTH 256
+#define WAKINGS_IN_RUN 64
+#define TICK_NS (10 * TB_MS)
+#define PHASE_NS (UINT64_C(1) << 36) /* longer than any alarm or rate limit remembers */
+#define PHASES_MAX (1u << 24)        /* the clock stays far from wrapping */
+
+struct queue {
+    struct tb_queue base;
+    struct tb_frame frames[DEPTH]; /* each in a block of its own size, so ASan sees overreads */
+    uint64_t arrival_ns[DEPTH];
+    unsigned freed, read, written;
+    uint8_t buffers[TB_BURST][TB_FRAME_MAX];
+};
+
+const struct tb_mac RIG_MAC = {{2, 0, 0, 0, 0, 1}};
+
+static struct rig rig;
+static struct rig_options options;
+static struct queue queues[RIG_WORKERS_MAX];
+static struct tb_reader *reader;
+static uint32_t states[TB_UP + 1]; /* sessions, as the events tell */
+static bool listening;
+
+void rig_fail(const char *what, const char *file, int line)
+{
+    fprintf(stderr, "%s:%d: %s\n", file, line, what);
+    abort();
+}
+
+/* Takes the place of the library's own, so that no input can name a real file. */
+const char *tb_file_read(const char *path, size_t limit, bool regular_only, char **bytes,
+                         size_t *size)
+{
+    (void)path, (void)limit, (void)regular_only;
+    *bytes = strdup("secret");
+    *size = strlen(*bytes);
+    return NULL;
+}
+
+static void receive(struct tb_queue *base, struct tb_burst *burst)
+{
+    struct queue *queue = (struct queue *)base;
+    for (; queue->freed != queue->read; queue->freed++)
+        free((void *)queue->frames[queue->freed % DEPTH].data);
+    for (burst->count = 0; burst->count < TB_BURST && queue->read != queue->written;) {
+        burst->arrival_ns[burst->count] = queue->arrival_ns[queue->read % DEPTH];
+        burst->frames[burst->count++] = queue->frames[queue->read++ % DEPTH];
+    }
+    burst->drained = queue->read == queue->written;
+    burst->lost = false;
+    burst->stamped = rig.stamped;
+    burst->now_ns = rig.now_ns;
+}
+
+static unsigned reserve(struct tb_queue *base, uint8_t **buffers, unsigned count)
+{
+    for (unsigned i = 0; i < count; i++)
+        buffers[i] = ((struct queue *)base)->buffers[i];
+    return count;
+}
+
+static unsigned send_frames(struct tb_queue *base, const uint16_t *sizes, unsigned count)
+{
+    for (unsigned i = 0; i < count; i++) {
+        const uint8_t *frame = ((struct queue *)base)->buffers[i];
+        struct tb_packet packet;
+        RIG_REQUIRE(sizes[i] <= TB_FRAME_MAX);
+        RIG_REQUIRE(tb_packet_parse(frame, sizes[i], 0, &packet) == TB_ACCEPT);
+        if (listening && options.sent)
+            options.sent(frame, sizes[i], &packet);
+    }
+    return count;
+}
+
+void rig_receive(unsigned worker, const uint8_t *frame, size_t size)
+{
+    struct queue *queue = &queues[worker % options.workers];
+    if (size == 0 || queue->written - queue->freed == DEPTH)
+        return;
+    queue->arrival_ns[queue->written % DEPTH] = rig.now_ns;
+    queue->frames[queue->written++ % DEPTH] =
+        (struct tb_frame){memcpy(tb_alloc(size, 1), frame, size), size, 0};
+}
+
+static void read_events(void *context)
+{
+    struct tb_event_info event;
+    (void)context;
+    while (tb_reader_next(reader, &event, 0) > 0) {
+        RIG_REQUIRE(event.type != TB_EVENT_LOST);
+        if (event.type == TB_EVENT_STATE)
+            RIG_REQUIRE(states[event.from]-- > 0);
+        if (event.type == TB_EVENT_REMOVED)
+            RIG_REQUIRE(states[event.session.state]-- > 0);
+        if (event.type == TB_EVENT_CREATED || event.type == TB_EVENT_STATE)
+            states[event.session.state]++;
+    }
+    RIG_REQUIRE(memcmp(states, rig.engine->states, sizeof(states)) == 0);
+}
+
+static uint64_t run_dry(uint64_t limit_ns)
+{
+    uint64_t next_ns;
+    do
+        next_ns = tb_engine_run_dry(rig.engine, limit_ns, read_events, NULL);
+    while (tb_service_step(&rig.service));
+    return next_ns;
+}
+
+void rig_run(uint64_t duration_ns)
+{
+    uint64_t end_ns = rig.now_ns + duration_ns;
+    uint64_t least_ns = duration_ns / WAKINGS_IN_RUN + 1,
+             tick_ns = tb_max(TICK_NS, duration_ns / 4);
+    while (rig.now_ns < end_ns)
+        rig.now_ns = tb_min(end_ns, tb_max(run_dry(rig.now_ns + tick_ns), rig.now_ns + least_ns));
+    run_dry(end_ns);
+}
+
+void rig_serve(void)
+{
+    event_base_loop(rig.service.events, EVLOOP_ONCE | EVLOOP_NONBLOCK);
+    rig_run(0);
+}
+
+void rig_set_link(bool up)
+{
+    tb_engine_set_device(rig.engine, 0, &(struct tb_device_status){.link_up = up});
+}
+
+static uint64_t read_clock(void *context)
+{
+    (void)context;
+    return rig.now_ns;
+}
+
+static struct tb_config *parse(const char *entries)
+{
+    char *text;
+    struct tb_error error;
+    int size = asprintf(&text, "%s\n%s", options.settings, entries);
+    RIG_REQUIRE(size >= 0);
+    struct tb_config *config = tb_config_parse(text, size, "/rig.yaml", &error);
+    free(text);
+    if (!config)
+        rig_fail(error.text, __FILE__, __LINE__);
+    return config;
+}
+
+static void apply(const char *entries)
+{
+    struct tb_changes changes;
+    struct tb_error error;
+    if (!tb_engine_apply(rig.engine, parse(entries), &changes, &error))
+        rig_fail(error.text, __FILE__, __LINE__);
+}
+
+/* The leak check follows no pointer in mapped memory unless it is told to. */
+static void for_mapped_memory(void (*tell)(const void *start, size_t size))
+{
+    for (unsigned i = 0; i < options.workers; i++) {
+        tell(tb_engine_worker(rig.engine, i), sizeof(struct tb_worker));
+        tell(rig.engine->shards[i].records, rig.engine->slot_capacity * sizeof(struct tb_record));
+    }
+}
+
+static void build(void)
+{
+    static const int zeros[RIG_WORKERS_MAX];
+    struct tb_link link = {.mac = RIG_MAC};
+    struct tb_problem problem;
+    struct tb_error error;
+    RIG_REQUIRE(options.workers >= 1 && options.workers <= RIG_WORKERS_MAX);
+    for (unsigned i = 0; i < options.workers; i++) {
+        queues[i].base = (struct tb_queue){receive, reserve, send_frames, DEPTH};
+        link.queues[i] = &queues[i].base;
+    }
+
+    signal(SIGPIPE, SIG_IGN);
+    rig.now_ns = TB_SECOND;
+    struct tb_engine_options wanted = {.config = parse(""),
+                                       .links = &link,
+                                       .worker_count = options.workers,
+                                       .cores = zeros,
+                                       .nodes = zeros,
+                                       .clock = {read_clock, NULL},
+                                       .repeatable = true};
+    if (!(rig.engine = tb_engine_create(&wanted, &error)))
+        rig_fail(error.text, __FILE__, __LINE__);
+    for_mapped_memory(__lsan_register_root_region);
+    reader = tb_reader_open_fd(tb_engine_export_fd(rig.engine), TB_READ_FROM_START, &problem);
+    rig.service = (struct tb_service){.engine = rig.engine, .events = event_base_new()};
+    RIG_REQUIRE(reader && rig.service.events);
+    tb_service_init(&rig.service);
+}
+
+static bool is_empty(void)
+{
+    return states[TB_ADMIN_DOWN] + states[TB_DOWN] + states[TB_INIT] + states[TB_UP] == 0 &&
+           tb_engine_is_settled(rig.engine);
+}
+
+/* Whatever the last input did, every session must go when its entry does. */
+static void empty(void)
+{
+    struct tb_engine *engine = rig.engine;
+    for (uint32_t i = 1; i < engine->entry_end; i++) {
+        if (engine->entries[i].external && engine->entries[i].current)
+            tb_engine_remove_peer(engine, engine->entries[i].current->config->name);
+    }
+    apply("");
+    /* The longest goodbye is a head's: 255 packets, 71 minutes apart. */
+    for (unsigned i = 0; i < 1024 && (i == 0 || !is_empty()); i++) {
+        run_dry(rig.now_ns);
+        rig.now_ns += i < 8 ? 2 * TB_SECOND : 4295 * TB_SECOND;
+    }
+    run_dry(rig.now_ns);
+    RIG_REQUIRE(is_empty());
+}
+
+struct rig *rig_begin(const struct rig_options *wanted)
+{
+    options = *wanted;
+    listening = rig.stamped = false;
+    if (rig.engine)
+        empty();
+    if (rig.now_ns / PHASE_NS >= PHASES_MAX) {
+        tb_service_release(&rig.service);
+        event_base_free(rig.service.events);
+        tb_reader_close(reader);
+        for_mapped_memory(__lsan_unregister_root_region);
+        tb_engine_destroy(rig.engine);
+        rig.engine = NULL;
+    }
+    if (!rig.engine)
+        build();
+
+    rig_set_link(false);
+    rig.now_ns = (rig.now_ns / PHASE_NS + 2) * PHASE_NS;
+    run_dry(rig.now_ns);
+    rig_set_link(true);
+    rig.engine->random.state = 0;
+    rig.engine->secret_count = 0;
+    for (unsigned i = 0; i < options.workers; i++)
+        tb_engine_worker(rig.engine, i)->random.state = i;
+
+    listening = true;
+    apply(options.entries);
+    rig_run(0);
+    return &rig;
+}
