@@ -309,17 +309,6 @@ bool Network::run_until(const std::function<bool()> &condition, uint64_t limit_n
     return condition();
 }
 
-Bytes hex(const std::string &text)
-{
-    Bytes bytes;
-    std::string digits;
-    std::copy_if(text.begin(), text.end(), std::back_inserter(digits),
-                 [](char c) { return !isspace(c); });
-    for (size_t i = 0; i + 1 < digits.size(); i += 2)
-        bytes.push_back(std::stoul(digits.substr(i, 2), nullptr, 16));
-    return bytes;
-}
-
 tb_addr address(const char *text)
 {
     tb_addr parsed;

@@ -12,12 +12,12 @@
 #include <jansson.h>
 
 #include "client/treebeat.h"
+#include "wire/hex.h"
 
 extern "C" {
 #include "control/service.h"
 }
 
-using Bytes = std::vector<uint8_t>;
 using Json = std::shared_ptr<json_t>;
 
 class Network;
@@ -127,6 +127,4 @@ class Network
     uint8_t last_number = 0;
 };
 
-// Bytes from hexadecimal text, in which spaces are ignored.
-Bytes hex(const std::string &text);
 tb_addr address(const char *text);

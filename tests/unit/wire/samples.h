@@ -8,20 +8,10 @@
 #include <string>
 #include <vector>
 
+#include "wire/hex.h"
+
 extern "C" {
 #include "wire/addr.h"
-}
-
-using Bytes = std::vector<uint8_t>;
-
-// Spaces are ignored.
-inline Bytes hex(const std::string &text)
-{
-    Bytes bytes;
-    for (size_t i = 0; i < text.size(); i++)
-        if (text[i] != ' ')
-            bytes.push_back(std::stoi(text.substr(i++, 2), nullptr, 16));
-    return bytes;
 }
 
 // Has no spare capacity, so that a sanitizer sees a read past its end.
