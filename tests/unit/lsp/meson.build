@@ -1,0 +1,8 @@
+sources = files(
+  'announce_test.cc',
+  'command_test.cc',
+  'egress_test.cc',
+  'responder_test.cc',
+  'session_test.cc',
+)
+needs = [network_dep]
