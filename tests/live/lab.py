@@ -7,6 +7,8 @@ import pathlib
 import subprocess
 import time
 
+import pytest
+
 ROOT = pathlib.Path(__file__).resolve().parents[2]
 BUILD = pathlib.Path(os.environ.get("TREEBEAT_BUILD", ROOT / "build")).resolve()
 TREEBEATD = BUILD / "app/treebeatd/treebeatd"
@@ -32,10 +34,16 @@ def wait_for(condition, what, timeout=30):
     return value
 
 
+def need_root():
+    if os.geteuid() != 0:
+        pytest.skip("needs root")
+
+
 class Host:
     """A network namespace."""
 
     def __init__(self, name):
+        need_root()
         self.name = f"tb{os.getpid()}-{next(_numbers)}-{name}"
         self.prefix = ["ip", "netns", "exec", self.name]
         run("ip", "netns", "add", self.name)
