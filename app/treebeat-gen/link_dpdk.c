@@ -98,7 +98,7 @@ static const char *named_device(char *const *argv, int left, int *used)
 /* Takes the port's device out of the EAL arguments, so that it is set up as the daemon's are. */
 static const char *take_device(int *argc, char **argv, unsigned port)
 {
-    for (int i = 0; i < *argc; i++) {
+    for (int i = 0; i < *argc && argv[i] != NULL; i++) {
         int used;
         const char *device = named_device(argv + i, *argc - i, &used);
         if (device != NULL && port-- == 0) {

@@ -175,7 +175,7 @@ static void print_verdict(FILE *out, const struct gen_summary *summary)
             " after back-pressure, %" PRIu64 " after timeouts\n",
             verdict->after_stalls, verdict->after_back_pressure, verdict->after_device_silence);
     print_spread(out, "lateness", &verdict->lateness);
-    print_spread(out, "  without stalls", &verdict->calm_lateness);
+    print_spread(out, "  if calm", &verdict->calm_lateness);
     print_spread(out, "  as stated", &verdict->stated_lateness);
     if (verdict->detected > 1)
         fprintf(out, "first to last   %.3f ms\n", microseconds(verdict->first_to_last_ns) / 1e3);

@@ -91,7 +91,7 @@ void gen_stage_send_frame(struct gen_stage *stage, const uint8_t *frame, unsigne
 /* The session's outbox, with room for at least one packet. */
 static inline struct gen_outbox *gen_stage_outbox(struct gen_stage *stage, uint32_t index)
 {
-    unsigned queue = stage->options->queues == 1 ? 0 : index % stage->options->queues;
+    unsigned queue = stage->options->queues > 1 ? index % stage->options->queues : 0;
     if (stage->outboxes[queue].count == TB_BURST)
         gen_stage_flush_queue(stage, queue);
     return &stage->outboxes[queue];

@@ -91,7 +91,7 @@ static bool parse_fault_setting(struct gen_value value, char *setting, struct ge
         [GEN_DROP] = {"at", "spread", "packets"},
         [GEN_BURST] = {"at", "spread", "packets"},
     };
-    uint32_t index;
+    uint32_t index = 0;
     value.text = strsep(&setting, "=");
     if (!gen_parse_word(value, keys[fault->kind], &index))
         return false;

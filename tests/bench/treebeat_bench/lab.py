@@ -15,6 +15,7 @@ from typing import Any, Callable, Iterator, Sequence
 Json = dict[str, Any]
 
 FIRST_LABEL = 1000
+LEAST_BACK_PRESSURE = 0.05  # a sender that waits less than this is the limit
 DEVICE_MAC = "02:00:00:00:00:02"
 GENERATOR_MAC = "02:00:00:00:00:01"
 
@@ -72,6 +73,7 @@ class Lab:
         if len(cores) < 2:
             raise BenchError("the benchmarks need two cores")
         self.sender_core, self.worker_core = cores[0], cores[-1]
+        self.populations: dict[int, list[Json]] = {}  # by tails; see tails.populate
         self.run_dir = scratch / "run"
         self.socket = scratch / "memif"
 
@@ -130,10 +132,11 @@ class Lab:
             "--forward-mode=rxonly", "--burst=64", "--total-num-mbufs=2048", "--no-flush-rx",
             "--disable-link-check", "--no-mlockall"])
 
-    def generate(self, options: str, seconds: float, *, on_ready: Callable[[], None] | None = None,
-                 device: str | None = None, prefix: Sequence[str] = (), judged: bool = True,
+    def generate(self, options: str, seconds: float, *,
+                 on_ready: Callable[[int], None] | None = None, device: str | None = None,
+                 prefix: Sequence[str] = (), judged: bool = True,
                  ready_seconds: float = 60) -> Json:
-        """Runs treebeat-gen, and returns its summary."""
+        """Runs treebeat-gen, and returns its summary. `on_ready` gets its process id."""
         command: list[str | Path] = [
             *prefix, self.build / "app/treebeat-gen/treebeat-gen", f"--lcores=0@{self.sender_core}",
             "--", "--device", device or self.memif("client"), "--json", *options.split(),
@@ -148,7 +151,7 @@ class Lab:
             try:
                 for line in map(json.loads, popen.stdout):
                     if line["event"] == "ready" and on_ready is not None:
-                        on_ready()
+                        on_ready(popen.pid)
                 complaint = popen.stderr.read().decode(errors="replace").strip()
             finally:
                 watchdog.cancel()
@@ -158,7 +161,7 @@ class Lab:
         return line
 
     def heads(self, count: int, options: str, seconds: float, *,
-              on_ready: Callable[[], None] | None = None, judged: bool = True) -> Json:
+              on_ready: Callable[[int], None] | None = None, judged: bool = True) -> Json:
         summary = self.generate(f"--heads {count} --label {FIRST_LABEL} {options}", seconds,
                                 on_ready=on_ready, judged=judged,
                                 ready_seconds=20 if self.quick else 60)

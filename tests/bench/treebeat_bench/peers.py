@@ -7,7 +7,7 @@ from typing import Callable, Iterator, NamedTuple, Sequence
 
 from . import veth
 from .figures import Result
-from .lab import DEVICE_MAC, GENERATOR_MAC, BenchError, Json, Lab, Process
+from .lab import DEVICE_MAC, GENERATOR_MAC, LEAST_BACK_PRESSURE, BenchError, Json, Lab, Process
 
 INTERVAL_MS = 10
 MULTIPLIER = 5  # a stall of 20 ms would take sessions Down at 3
@@ -69,7 +69,7 @@ def through_kernel(start: Callable[..., contextlib.AbstractContextManager[Proces
 def find_fault(summary: Json) -> tuple[str | None, bool]:
     """Why the sessions did not hold, and whether that was the sender's doing."""
     judge, least_pps = summary["judge"], summary["sessions"] * 1000 / INTERVAL_MS
-    sender_busy = summary["cpu"] > SENDER_BUSY and summary["back_pressure"] < 1 - SENDER_BUSY
+    sender_busy = summary["cpu"] > SENDER_BUSY and summary["back_pressure"] < LEAST_BACK_PRESSURE
     if summary["failure"] is not None:
         return summary["failure"], sender_busy
     if downs := judge["false"] + judge["after_back_pressure"] + summary["timeouts"]:
@@ -77,7 +77,9 @@ def find_fault(summary: Json) -> tuple[str | None, bool]:
     if downs := judge["after_stalls"] + summary["excused_timeouts"]:
         return f"{downs:,} Downs after the sender's stalls", True
     if summary["tx_pps"] < least_pps:
-        return "the sender fell behind the interval", summary["back_pressure"] < 1 - SENDER_BUSY
+        if summary["back_pressure"] >= LEAST_BACK_PRESSURE:
+            return "it took packets slower than the interval", False
+        return "the sender fell behind the interval", True
     if summary["rx_pps"] < least_pps:
         return "its packets came slower than the interval", sender_busy
     return None, False
@@ -86,7 +88,7 @@ def find_fault(summary: Json) -> tuple[str | None, bool]:
 def hold(lab: Lab, start: Starter, count: int) -> Trial:
     marks: list[tuple[float, float]] = []
     with start(lab, [str(FIRST_PEER + i) for i in range(count)]) as (process, device, prefix):
-        def mark() -> None:
+        def mark(_sender: int = 0) -> None:
             marks.append((time.monotonic(), process.cpu_seconds()))
 
         summary = lab.generate(

@@ -1,14 +1,16 @@
 """The rows in which treebeat-gen plays heads, over memif, to the daemon's tails."""
 
-import functools
+import contextlib
+import os
+import signal
 import statistics
-from typing import NamedTuple
+import time
+from typing import Iterator, NamedTuple
 
 from .figures import RatePoint, Result, ratios
-from .lab import BenchError, Json, Lab
+from .lab import LEAST_BACK_PRESSURE, BenchError, Json, Lab
 
 RATE_TARGETS = {10_000: 0.85, 100_000: 0.85, 1_000_000: 0.6}
-LEAST_BACK_PRESSURE = 0.05  # a sender that waits less than this is the limit
 FAST_MULTIPLIER = 15  # at 3.3 ms: 49.5 ms, which is over twice a stall of 20 ms
 
 
@@ -17,16 +19,32 @@ class Rate(NamedTuple):
     back_pressure: float
 
 
+@contextlib.contextmanager
+def favoured(sender: int) -> Iterator[None]:
+    """The sender has its core to itself beside testpmd; as root, beside the control thread too."""
+    usual = os.getpriority(os.PRIO_PROCESS, sender)
+    with contextlib.suppress(PermissionError):
+        os.setpriority(os.PRIO_PROCESS, sender, -15)
+    yield
+    os.setpriority(os.PRIO_PROCESS, sender, usual)
+
+
 def treebeat_rate(lab: Lab, count: int, seconds: float) -> tuple[Rate, bool]:
-    """The sender loses nothing, so its rate is the receiver's. Also: whether on hugepages."""
+    """By the daemon's counters and clock. Also: whether it is on hugepages."""
     marks: list[Json] = []
+
+    def measure(sender: int) -> None:
+        marks.append(lab.stats())
+        with favoured(sender):
+            time.sleep(seconds)
+        marks.append(lab.stats())
+        os.kill(sender, signal.SIGINT)
+
     with lab.tails(count):
-        summary = lab.heads(count, "--flat-out --skip-hold", seconds,
-                            on_ready=lambda: marks.append(lab.stats()))
-        before, after = marks[0], lab.stats()
-    received = after["rx_packets"] - before["rx_packets"]
-    accepted = min(1, (after["accepted"] - before["accepted"]) / max(received, 1))
-    return Rate(summary["tx_pps"] * accepted / 1e6, summary["back_pressure"]), after["hugepages"]
+        summary = lab.heads(count, "--flat-out --skip-hold", seconds + 60, on_ready=measure)
+    before, after = marks
+    mpps = (after["accepted"] - before["accepted"]) / (after["uptime_us"] - before["uptime_us"])
+    return Rate(mpps, summary["back_pressure"]), after["hugepages"]
 
 
 def testpmd_rate(lab: Lab, count: int, seconds: float, hugepages: bool) -> Rate:
@@ -60,10 +78,11 @@ def rate(lab: Lab, result: Result) -> None:
 
 
 def cut_run(lab: Lab, count: int, options: str, seconds: float, idle: str = "poll") -> Json:
-    """The generator's summary, with the daemon's count of graces."""
-    with lab.tails(count, idle):
+    """The generator's summary, with the daemon's memory and its count of graces."""
+    with lab.tails(count, idle) as process:
         summary = lab.heads(count, f"--skip-hold {options}", seconds)
-        return summary | {"graces": sum(worker["graces"] for worker in lab.stats()["workers"])}
+        return summary | {"resident_bytes": process.resident_bytes(),
+                          "graces": sum(worker["graces"] for worker in lab.stats()["workers"])}
 
 
 def add_verdicts(result: Result, summaries: list[Json], cuts: int, prefix: str = "") -> None:
@@ -79,7 +98,7 @@ def add_verdicts(result: Result, summaries: list[Json], cuts: int, prefix: str =
                             f"{graces:,} sessions one more Detection Time.")
 
 
-def soak(lab: Lab, result: Result, count: int, interval_ms: float, multiplier: int) -> None:
+def soak(lab: Lab, result: Result, count: int, interval_ms: float, multiplier: int) -> Json:
     seconds = 1.5 if lab.quick else 60
     summary = cut_run(lab, count, f"--interval {interval_ms}ms --multiplier {multiplier} "
                       f"--cut 1000,at=0.2s,spread={seconds - 1.2:g}s", seconds)
@@ -90,11 +109,12 @@ def soak(lab: Lab, result: Result, count: int, interval_ms: float, multiplier: i
     if summary["tx_pps"] < count * 1000 / interval_ms:
         limit = "receiver" if summary["back_pressure"] >= LEAST_BACK_PRESSURE else "sender"
         result.notes.append(f"The heads fell behind their interval: the {limit} is the limit.")
+    return summary
 
 
 def million(lab: Lab, result: Result) -> None:
     """1,000,000 tails at 100 ms x 3, with 1,000 cut"""
-    soak(lab, result, 1_000_000, 100, 3)
+    lab.populations[1_000_000] = [soak(lab, result, 1_000_000, 100, 3)]
 
 
 def fast(lab: Lab, result: Result) -> None:
@@ -143,35 +163,27 @@ def mass_failure(lab: Lab, result: Result) -> None:
     result.notes.append("At 20 ms x 5, so the deadlines themselves lie up to 20 ms apart.")
 
 
-class Population(NamedTuple):
-    learnt_s: float
-    resident_bytes: int
-
-
-@functools.cache
-def populate(lab: Lab, count: int) -> list[Population]:
-    # One head has to run flat out to touch all of the memif ring, as many do.
-    options = "--skip-hold --flat-out" if count == 1 else "--skip-hold"
-    runs = []
-    for _ in range(lab.repeats):
-        with lab.tails(count) as process:
-            summary = lab.heads(count, options, 0.2)
-            runs.append(Population(summary["learnt_s"], process.resident_bytes()))
+def populate(lab: Lab, count: int) -> list[Json]:
+    """Runs that learnt `count` tails at 100 ms; those of earlier rows count."""
+    runs = lab.populations.setdefault(count, [])
+    while len(runs) < lab.repeats:
+        # One head has to run flat out to touch all of the memif ring, as many do.
+        runs.append(cut_run(lab, count, "--flat-out" if count == 1 else "", 0.2))
     return runs
 
 
 def learning(lab: Lab, result: Result) -> None:
     """Learning 1,000,000 tails at 100 ms, until a reader has seen each Up"""
-    result.add("time", [run.learnt_s for run in populate(lab, 1_000_000)], "s", ("<", 10))
+    result.add("time", [run["learnt_s"] for run in populate(lab, 1_000_000)], "s", ("<", 10))
 
 
 def memory(lab: Lab, result: Result) -> None:
     """The daemon's resident memory, shared memory included"""
-    fixed = [run.resident_bytes for run in populate(lab, 1)]
+    fixed = [run["resident_bytes"] for run in populate(lab, 1)]
     result.add("with one tail", [size / 2**20 for size in fixed], "MiB")
     each = {}
     for count in (100_000, 1_000_000):
-        each[count] = [(run.resident_bytes - statistics.median(fixed)) / count
+        each[count] = [(run["resident_bytes"] - statistics.median(fixed)) / count
                        for run in populate(lab, count)]
         result.add(f"each of {count:,} tails", each[count], "bytes", ("<=", 512))
     result.add("difference between the two",
