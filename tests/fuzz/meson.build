@@ -6,6 +6,7 @@ fuzz_targets = {
   'config': [config_dep],
   'control': [rig_dep],
   'frame': [rig_dep],
+  'lsp_ping': [rig_dep],
 }
 
 foreach name, needs : fuzz_targets
