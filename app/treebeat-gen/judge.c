@@ -165,9 +165,31 @@ static void judge_session(struct trial *trial, size_t first, size_t end,
     }
 }
 
+/* An overloaded run leaves millions of gaps. Those that no Down needs are not worth sorting. */
+static void drop_idle_gaps(struct gen_ledger *ledger, const struct gen_sightings *sightings,
+                           uint64_t ready_ns)
+{
+    uint64_t keys = 0;
+    for (size_t i = 0; i < sightings->count; i++)
+        keys = tb_max(keys, sightings->items[i].key + UINT64_C(1));
+    bool *went_down = gen_alloc(keys, sizeof(bool));
+    for (size_t i = 0; i < sightings->count; i++)
+        if (sightings->items[i].down && sightings->items[i].device_ns >= ready_ns)
+            went_down[sightings->items[i].key] = true;
+    size_t kept = 0;
+    for (size_t i = 0; i < ledger->outage_count; i++) {
+        const struct gen_outage *outage = &ledger->outages[i];
+        if (outage->cause == GEN_INJECTED || (outage->key < keys && went_down[outage->key]))
+            ledger->outages[kept++] = *outage;
+    }
+    ledger->outage_count = kept;
+    free(went_down);
+}
+
 struct gen_verdict gen_judge(struct gen_ledger *ledger, struct gen_sightings *sightings,
                              uint64_t ready_ns, uint64_t tolerance_ns)
 {
+    drop_idle_gaps(ledger, sightings, ready_ns);
     struct trial trial = {
         .ledger = ledger,
         .ready_ns = ready_ns,

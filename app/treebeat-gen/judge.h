@@ -27,6 +27,6 @@ struct gen_verdict {
     uint64_t first_to_last_ns;         /* between the detections */
 };
 
-/* Judges what happened after `ready_ns`. Sorts the outages and the sightings. */
+/* Judges what happened after `ready_ns`. Sorts the sightings, and the outages that it keeps. */
 struct gen_verdict gen_judge(struct gen_ledger *ledger, struct gen_sightings *sightings,
                              uint64_t ready_ns, uint64_t tolerance_ns);

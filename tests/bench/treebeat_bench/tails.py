@@ -104,6 +104,7 @@ def soak(lab: Lab, result: Result, count: int, interval_ms: float, multiplier: i
                       f"--cut 1000,at=0.2s,spread={seconds - 1.2:g}s", seconds)
     add_verdicts(result, [summary], 1000)
     result.add("rate", [summary["tx_pps"] / 1e6], "Mpps")
+    result.add("sender's share of its core", [100 * summary["cpu"]], "%")
     result.add("longest stall of the sender", [summary["longest_stall_us"] / 1000], "ms")
     result.notes.append(f"One run of {seconds:g} s at {interval_ms:g} ms x {multiplier}.")
     if summary["tx_pps"] < count * 1000 / interval_ms:

@@ -260,7 +260,7 @@ TEST(HoldUps, APortThatTakesNothingEndsTheRun)
     EXPECT_FALSE(gen_summary_passed(&summary));
 }
 
-TEST(HoldUps, AStallIsReportedWithItsGapsAndLeavesNoBacklog)
+TEST(HoldUps, AStallIsReportedOwesNoDownAndLeavesNoBacklog)
 {
     Rig rig;
     rig.stall_at_ns = 600 * TB_MS;
@@ -270,9 +270,7 @@ TEST(HoldUps, AStallIsReportedWithItsGapsAndLeavesNoBacklog)
     EXPECT_EQ(summary.longest_stall_ns, 5 * TB_SECOND);
     EXPECT_EQ(summary.end.held.blocked_ns, 0u);
     EXPECT_GE(intervals(rig).front(), 75 * TB_MS);
-    ASSERT_EQ(rig.outages.size(), 100u);
-    for (const gen_outage &outage : rig.outages)
-        EXPECT_EQ(outage.cause, GEN_UNPLANNED);
+    EXPECT_EQ(summary.verdict.missed + summary.verdict.too_short, 0u);
 }
 
 } // namespace
