@@ -6,6 +6,7 @@
 #include <sys/random.h>
 #include <time.h>
 
+#include "control/metrics.h"
 #include "control/service.h"
 #include "control/tap.h"
 #include "hardware.h"
@@ -29,6 +30,7 @@ struct daemon {
     struct tb_service service;
     struct supervisor supervisor;
     struct log *log;
+    struct tb_metrics *metrics;
     struct event *watches[WATCHES_MAX];
     unsigned watch_count;
     uint64_t stop_by_ns; /* 0 while it is running */
@@ -164,6 +166,7 @@ static bool start(struct daemon *daemon, const struct options *options, struct t
                                    .context = daemon};
     tb_service_init(service);
     if (!watch_signals(daemon, error) || !start_engine(daemon, options, error) ||
+        !(daemon->metrics = tb_metrics_start(service, error)) ||
         !(daemon->log = log_start(tb_engine_export_fd(service->engine), error)) ||
         !watch_taps(daemon, error))
         return false;
@@ -194,6 +197,7 @@ static void run(struct daemon *daemon)
            (engine->now_ns < daemon->stop_by_ns && !tb_engine_has_shut_down(engine))) {
         bool busy = tb_engine_step(engine);
         busy |= tb_service_step(&daemon->service);
+        busy |= tb_metrics_step(daemon->metrics);
         if (engine->now_ns >= sockets_ns) {
             sockets_ns = engine->now_ns + SOCKETS_EVERY_NS;
             event_base_loop(daemon->service.events, EVLOOP_ONCE | EVLOOP_NONBLOCK);
@@ -212,6 +216,7 @@ static void run(struct daemon *daemon)
 static void stop(struct daemon *daemon)
 {
     hardware_stop_workers(&daemon->hardware);
+    tb_metrics_stop(daemon->metrics);
     tb_service_release(&daemon->service);
     while (daemon->watch_count > 0)
         event_free(daemon->watches[--daemon->watch_count]);

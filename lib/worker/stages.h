@@ -92,6 +92,7 @@ static inline void tb_note_lateness(struct tb_worker *worker, uint64_t due_ns)
     uint64_t steps = (worker->now_ns - due_ns) / (TB_LATENESS_FIRST_US * TB_US);
     unsigned bucket = 63 - __builtin_clzll(2 * steps + 1);
     tb_count(&worker->public.stats.lateness[tb_min(bucket, TB_LATENESS_BUCKETS - 1)], 1);
+    tb_count(&worker->public.stats.lateness_ns, worker->now_ns - due_ns);
 }
 
 /* poll.c: reading queues and hand-over rings */

@@ -63,7 +63,7 @@ struct tb_worker_stats {
     uint64_t steps;
     uint64_t rx_packets, tx_packets, accepted, repeats, handed_over;
     uint64_t busy_ns, longest_stall_ns, blind_ns, graces, capture_missed;
-    uint64_t lateness[TB_LATENESS_BUCKETS];
+    uint64_t lateness[TB_LATENESS_BUCKETS], lateness_ns;
     uint64_t drops[TB_DROP_COUNT];
 };
 
