@@ -36,6 +36,7 @@ subdir('app/treebeatd')
 subdir('app/treebeat')
 subdir('app/treebeat-gen')
 subdir('drivers-cfg')
+install_subdir('docs', install_dir: get_option('datadir') / 'doc/treebeat', strip_directory: true)
 
 if get_option('tests')
   add_languages('cpp', native: false)

@@ -13,3 +13,9 @@ treebeatd = executable('treebeatd',
   ),
   dependencies: [frr_dep, pcap, systemd],
   install: true)
+
+install_man('treebeatd.1', 'treebeat.yaml.5')
+install_data('treebeat.example.yaml', install_dir: get_option('datadir') / 'doc/treebeat/examples')
+configure_file(input: 'treebeatd.service.in', output: 'treebeatd.service',
+  configuration: {'bindir': get_option('prefix') / get_option('bindir')},
+  install_dir: 'lib/systemd/system')
