@@ -7,6 +7,7 @@
 #include "control/sessions.h"
 #include "port/tap.h"
 #include "wire/bytes.h"
+#include "wire/offload.h"
 
 #define MACS_SIZE 12
 #define TAG_SIZE 4
@@ -37,9 +38,33 @@ enum tb_drop tb_tap_to_kernel(struct tb_engine *engine, const struct tb_parcel *
     size_t rest = MACS_SIZE + (tb_frame_vlan(parcel->frame, parcel->size) ? TAG_SIZE : 0);
     if (parcel->size < rest)
         return TB_DROP_TRUNCATED;
-    struct iovec parts[] = {{(void *)parcel->frame, MACS_SIZE},
-                            {(void *)(parcel->frame + rest), parcel->size - rest}};
-    return writev(engine->taps[parcel->port], parts, 2) < 0 ? TB_DROP_TAP_FULL : TB_ACCEPT;
+    uint8_t frame[TB_FRAME_MAX];
+    size_t size = MACS_SIZE + parcel->size - rest;
+    memcpy(frame, parcel->frame, MACS_SIZE);
+    memcpy(frame + MACS_SIZE, parcel->frame + rest, size - MACS_SIZE);
+    if (engine->plane.ports[parcel->port].parse_options & TB_PARSE_PARTIAL_CHECKSUM)
+        tb_finish_checksum(frame, size);
+    return write(engine->taps[parcel->port], frame, size) < 0 ? TB_DROP_TAP_FULL : TB_ACCEPT;
+}
+
+/*
+ * Whether it is a BFD packet for a peer with which we have the session. FRR's bfdd sends those
+ * whenever it has no link to us, and its first Down would take the peer Down.
+ */
+static bool is_rival(const struct tb_engine *engine, unsigned port, const uint8_t *frame,
+                     size_t size)
+{
+    struct tb_packet packet;
+    if (tb_packet_parse(frame, size, 0, &packet) != TB_ACCEPT || packet.kind != TB_PACKET_CONTROL ||
+        packet.stack_depth > 0)
+        return false;
+    struct tb_session_key key = {
+        .path = packet.dst_port == TB_UDP_MULTIHOP ? tb_multihop_path(&packet.src) : 0,
+        .address = packet.dst,
+        .role = TB_ROLE_PEER,
+        .port = port,
+    };
+    return tb_directory_find(&engine->plane.directory, &key) != 0;
 }
 
 void tb_tap_from_kernel(struct tb_engine *engine, unsigned port)
@@ -56,6 +81,8 @@ void tb_tap_from_kernel(struct tb_engine *engine, unsigned port)
          i++) {
         if (size + tag > TB_FRAME_MAX)
             engine->drops[TB_DROP_TOO_LONG]++;
+        else if (is_rival(engine, port, frame, size + tag))
+            engine->drops[TB_DROP_TAP_RIVAL]++;
         else if (!tb_engine_send(engine, port, frame, size + tag))
             engine->drops[TB_DROP_TAP_FULL]++;
     }

@@ -64,6 +64,7 @@
     X(PING_BACKLOG, "lsp_ping_backlog")                                                            \
     X(TOO_LONG, "frame_too_long")                                                                  \
     X(TAP_FULL, "tap_full")                                                                        \
+    X(TAP_RIVAL, "tap_rival_bfd")                                                                  \
     X(NO_NEIGHBOR, "tx_no_neighbor")                                                               \
     X(NO_BUFFER, "tx_no_buffer")                                                                   \
     X(TX_FULL, "tx_queue_full")

@@ -10,6 +10,7 @@ wire_sources = files(
   'group.c',
   'icmp.c',
   'lsp_ping.c',
+  'offload.c',
   'packet.c',
 )
 wire_needs = []
