@@ -69,11 +69,17 @@ struct tb_sender {
     struct tb_mac last_hop; /* whence its last packet came */
     uint32_t xmit_auth_seq;
     uint32_t unicast_auth_seq; /* a tail's: its head numbers unicast packets apart */
-    uint64_t unicast_auth_ns;  /* when that was received; 0: never */
-    uint64_t echo_token;       /* tells our Echo packets from forged ones */
-    struct tb_bucket finals;   /* a flood of Polls must not fill the transmit queue */
-    uint32_t previous, next;   /* slots in the ring of a head and its clients */
-    uint64_t roll_call_ns;     /* a client's: the start of the last roll call put to it */
+    union {
+        uint64_t unicast_auth_ns; /* when that was received; 0: never */
+        uint64_t echoes_received; /* a peer's own, which came back */
+    };
+    uint64_t echo_token;     /* tells our Echo packets from forged ones */
+    struct tb_bucket finals; /* a flood of Polls must not fill the transmit queue */
+    uint32_t previous, next; /* slots in the ring of a head and its clients */
+    union {
+        uint64_t roll_call_ns; /* a client's: the start of the last roll call put to it */
+        uint64_t echoes_sent;  /* a peer's; `tx_packets` includes them */
+    };
 } TB_LINE_ALIGNED;
 
 struct tb_shard {

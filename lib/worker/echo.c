@@ -12,7 +12,7 @@
 void tb_echo_send(struct tb_worker *worker, uint32_t slot)
 {
     const struct tb_bfd_session *session = &worker->shard.slots[slot].bfd;
-    const struct tb_sender *sender = &worker->shard.senders[slot];
+    struct tb_sender *sender = &worker->shard.senders[slot];
     const struct tb_addr *source = &tb_policy_of(session)->echo_source;
     uint8_t payload[TB_ECHO_SIZE] = {1, TB_ECHO_SIZE}, frame[TB_SENDER_FRAME_MAX];
     tb_put32(payload + DISCR_AT, session->local_discr);
@@ -24,8 +24,10 @@ void tb_echo_send(struct tb_worker *worker, uint32_t slot)
     encap.dst_port = TB_UDP_ECHO;
     if (source->family != TB_FAMILY_NONE)
         encap.src = *source;
+    uint32_t before = sender->tx_packets;
     tb_send_frame(worker, slot, frame, tb_encap_build(&encap, payload, sizeof(payload), frame),
                   sender->neighbor);
+    tb_count(&sender->echoes_sent, sender->tx_packets - before);
 }
 
 static enum tb_drop receive_own(struct tb_worker *worker, const struct tb_received *received,
@@ -43,6 +45,7 @@ static enum tb_drop receive_own(struct tb_worker *worker, const struct tb_receiv
     struct tb_visit visit = tb_visit_begin(worker, slot);
     tb_bfd_receive_echo(visit.session, received->arrival_ns);
     tb_visit_end(worker, &visit);
+    tb_count(&worker->shard.senders[slot].echoes_received, 1);
     tb_count(&worker->public.stats.accepted, 1);
     return TB_ACCEPT;
 }
