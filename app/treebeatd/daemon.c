@@ -9,6 +9,7 @@
 #include "control/metrics.h"
 #include "control/service.h"
 #include "control/tap.h"
+#include "frr/frr.h"
 #include "hardware.h"
 #include "log.h"
 #include "port/clock.h"
@@ -31,6 +32,7 @@ struct daemon {
     struct supervisor supervisor;
     struct log *log;
     struct tb_metrics *metrics;
+    struct tb_frr *frr;
     struct event *watches[WATCHES_MAX];
     unsigned watch_count;
     uint64_t stop_by_ns; /* 0 while it is running */
@@ -176,6 +178,8 @@ static bool start(struct daemon *daemon, const struct options *options, struct t
     if (!hardware_start_workers(&daemon->hardware, service->engine, error) ||
         !tb_service_listen(service, daemon->run_dir.path, error))
         return false;
+    if (!(daemon->frr = tb_frr_start(service, error)))
+        return false;
     tb_service_log(service,
                    "version %s is running in %s: %u worker%s, room for %u sessions, %s hugepages",
                    TB_VERSION, daemon->run_dir.path, daemon->hardware.worker_count,
@@ -198,6 +202,7 @@ static void run(struct daemon *daemon)
         bool busy = tb_engine_step(engine);
         busy |= tb_service_step(&daemon->service);
         busy |= tb_metrics_step(daemon->metrics);
+        tb_frr_step(daemon->frr);
         if (engine->now_ns >= sockets_ns) {
             sockets_ns = engine->now_ns + SOCKETS_EVERY_NS;
             event_base_loop(daemon->service.events, EVLOOP_ONCE | EVLOOP_NONBLOCK);
@@ -217,6 +222,7 @@ static void stop(struct daemon *daemon)
 {
     hardware_stop_workers(&daemon->hardware);
     tb_metrics_stop(daemon->metrics);
+    tb_frr_stop(daemon->frr);
     tb_service_release(&daemon->service);
     while (daemon->watch_count > 0)
         event_free(daemon->watches[--daemon->watch_count]);

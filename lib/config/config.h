@@ -65,3 +65,7 @@ const struct tb_addr *tb_port_source(const struct tb_port_config *port,
  * one, else itself. */
 const struct tb_addr *tb_port_next_hop(const struct tb_port_config *port,
                                        const struct tb_addr *remote);
+bool tb_port_has_address(const struct tb_port_config *port, const struct tb_addr *address);
+bool tb_port_has_subnet(const struct tb_port_config *port, const struct tb_addr *remote);
+/* Whether the port can learn, or was told, the MAC address of `remote`. */
+bool tb_port_is_neighbor(const struct tb_port_config *port, const struct tb_addr *remote);

@@ -79,10 +79,6 @@ bool tb_port_equal(const struct tb_config *a, const struct tb_config *b, unsigne
 
 /* For qsort and bsearch, on items that start with an address. */
 int tb_compare_addresses(const void *a, const void *b);
-bool tb_port_has_address(const struct tb_port_config *port, const struct tb_addr *address);
-bool tb_port_has_subnet(const struct tb_port_config *port, const struct tb_addr *remote);
-/* Whether the port can learn, or was told, the MAC address of `remote`. */
-bool tb_port_is_neighbor(const struct tb_port_config *port, const struct tb_addr *remote);
 /* The first of the family (TB_FAMILY_NONE: any), link-local only if there is no other; or NULL. */
 const struct tb_addr *tb_port_first_address(const struct tb_port_config *port, unsigned family);
 

@@ -1,4 +1,11 @@
 frr_sources = files(
+  'frr.c',
+  'link.c',
+  'message.c',
+  'news.c',
+  'place.c',
+  'sessions.c',
+  'socket.c',
 )
 frr_needs = [control_dep]
 frr_dep = declare_dependency(

@@ -1,0 +1,6 @@
+sources = files(
+  'link_test.cc',
+  'session_test.cc',
+  'tap_test.cc',
+)
+needs = [network_dep, frr_dep]

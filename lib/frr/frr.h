@@ -1,0 +1,17 @@
+/* A data plane for FRR's bfdd: its sessions run here. Belongs to the control thread. */
+#pragma once
+
+#include "control/service.h"
+
+struct tb_frr;
+
+/* Listens, or begins to connect, if the configuration has an address. Only this call may block. */
+struct tb_frr *tb_frr_start(struct tb_service *service, struct tb_error *error);
+/* Before the service's event base and the engine go. Sessions stay in the engine. */
+void tb_frr_stop(struct tb_frr *frr);
+
+/* Talks to a bfdd on a connected socket, which it will close. */
+void tb_frr_adopt(struct tb_frr *frr, int fd);
+
+/* Does a bounded amount of what is due by the engine's clock. Call it after tb_engine_step. */
+void tb_frr_step(struct tb_frr *frr);

@@ -1,0 +1,103 @@
+/*
+ * A *link* is a connection to bfdd. A *claim* is a session as that link knows it, by local id.
+ * A *session* is what runs in the engine, known by its peer. Claims go with their link, and the
+ * session waits for new ones, which is why local ids may change.
+ */
+#pragma once
+
+#include <sys/socket.h>
+
+#include "frr/frr.h"
+#include "frr/message.h"
+
+#define TB_FRR_LINKS_MAX 256
+
+TAILQ_HEAD(tb_frr_claims, tb_frr_claim);
+
+struct tb_frr_claim {
+    struct tb_frr_wish wish; /* first, as it begins with the key of the link's tree */
+    struct tb_frr_link *link;
+    struct tb_frr_session *session; /* NULL: it was refused */
+    struct tb_frr_news told;
+    bool queued;      /* it has news that the link had no room for */
+    bool missed_down; /* and was Down meanwhile */
+    TAILQ_ENTRY(tb_frr_claim) of_link, in_queue;
+    TAILQ_ENTRY(tb_frr_claim) of_session; /* or among the refused */
+};
+
+struct tb_frr_session {
+    struct tb_session_key key;   /* first, as it is the key of the tree */
+    struct tb_frr_claims claims; /* the newest, whose values run, is first */
+    char name[TB_CONFIG_NAME_SIZE];
+    uint32_t entry; /* its index in the engine */
+    uint32_t discriminator;
+    uint32_t flaps;
+    struct tb_status status; /* as last reported */
+    uint64_t held_until_ns;  /* while it has no claim */
+    TAILQ_ENTRY(tb_frr_session) held;
+};
+
+struct tb_frr_link {
+    struct tb_frr *frr;
+    struct bufferevent *socket;
+    void *by_lid; /* a tsearch tree of claims */
+    struct tb_frr_claims claims, queue;
+    uint32_t claim_count;
+    unsigned counters_sent;
+    LIST_ENTRY(tb_frr_link) sibling;
+};
+
+struct tb_frr {
+    struct tb_observer observer; /* first */
+    struct tb_service *service;
+    struct tb_engine *engine;
+    struct tb_frr_config config;
+
+    /* sessions.c */
+    void *by_key;                      /* a tsearch tree of sessions */
+    TAILQ_HEAD(, tb_frr_session) held; /* in the order in which they expire */
+    struct tb_frr_claims refused;
+    uint32_t claim_count;
+    uint64_t retry_ns;
+
+    /* link.c */
+    LIST_HEAD(, tb_frr_link) links; /* the newest is first */
+    unsigned link_count;
+
+    /* socket.c */
+    struct sockaddr_storage address;
+    socklen_t address_size; /* 0: there is none */
+    struct evconnlistener *listener;
+    struct event *connecting;
+    uint64_t connect_ns; /* when to try next, or to give up on this try */
+    int connect_errno;   /* why the last try failed */
+};
+
+/* sessions.c */
+
+void tb_frr_sessions_init(struct tb_frr *frr);
+void tb_frr_sessions_release(struct tb_frr *frr);
+void tb_frr_sessions_step(struct tb_frr *frr);
+void tb_frr_add(struct tb_frr_link *link, const struct tb_frr_wish *wish);
+void tb_frr_delete(struct tb_frr_link *link, const struct tb_frr_wish *wish);
+/* Drops the link's claims, and holds the sessions that are left without one. */
+void tb_frr_abandon(struct tb_frr_link *link);
+struct tb_frr_counts tb_frr_count(struct tb_frr_link *link, uint32_t lid);
+
+/* news.c */
+
+/* Tells bfdd the claim's state if that has changed, or if `anyway`; later if the link is full. */
+void tb_frr_tell(struct tb_frr_claim *claim, bool anyway);
+void tb_frr_tell_queued(struct tb_frr_link *link);
+
+/* link.c */
+
+void tb_frr_send(struct tb_frr_link *link, struct tb_frr_message message);
+bool tb_frr_is_full(const struct tb_frr_link *link);
+void tb_frr_close(struct tb_frr_link *link);
+
+/* socket.c */
+
+bool tb_frr_socket_open(struct tb_frr *frr, struct tb_error *error);
+void tb_frr_socket_step(struct tb_frr *frr);
+void tb_frr_socket_close(struct tb_frr *frr);
