@@ -90,8 +90,8 @@ class Daemon:
     def cli(self, *words, **options):
         return run(TREEBEAT, "--run-dir", self.run_dir, *words, **options)
 
-    def json(self, *words):
-        return json.loads(self.cli(*words, "--json").stdout)
+    def json(self, *words, **options):
+        return json.loads(self.cli(*words, "--json", **options).stdout)
 
     def sessions(self, **fields):
         return [session for session in self.json("show")
