@@ -5,7 +5,9 @@
 
 #include "config/document.h"
 
-#define DISCRIMINATORS TB_PORTS_MAX /* a space of numbers beside each port's labels */
+/* Spaces of numbers: each port's labels for tails, the same for egresses, and discriminators. */
+#define EGRESS_LABELS TB_PORTS_MAX
+#define DISCRIMINATORS (2 * TB_PORTS_MAX)
 
 struct span {
     uint32_t space, first, last;
@@ -148,9 +150,11 @@ static bool claim_all(struct check *check, const struct tb_entry *entry, uint32_
         return true;
     if (tb_entry_is_php(entry))
         return entry->fec.type == TB_FEC_NONE || claim_popped_fec(check, entry, at);
+    /* The M bit tells a tail's packets from an egress's, so the two may share a label. */
+    uint32_t space = entry->port + (entry->role == TB_ROLE_EGRESS ? EGRESS_LABELS : 0);
     for (uint32_t i = 0; i < entry->labels.range_count; i++) {
         const struct tb_label_range *range = &entry->labels.ranges[i];
-        if (!add_span(check, (struct span){entry->port, range->first, range->last, at}))
+        if (!add_span(check, (struct span){space, range->first, range->last, at}))
             return false;
     }
     return claim_groups(check, entry, at);

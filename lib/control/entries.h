@@ -25,8 +25,10 @@ void tb_paths_move(struct tb_engine *engine, const struct tb_replacement *replac
                    size_t count);
 void tb_path_mark_heard(struct tb_engine *engine, unsigned port, uint32_t path);
 void tb_path_mark_full(struct tb_engine *engine, unsigned port, uint32_t path, bool full);
-/* The entry of tails or egresses that has the path now; NULL if none does. Not for label 3. */
+/* The entry of tails that has the path now; NULL if none does. */
 struct tb_version *tb_path_version(const struct tb_engine *engine, unsigned port, uint32_t path);
+/* The same for egresses. Not for label 3, which many may have. */
+struct tb_version *tb_egress_version(const struct tb_engine *engine, unsigned port, uint32_t label);
 
 #define TB_PATH_TEXT_MAX 64
 const char *tb_path_format(const struct tb_engine *engine, uint32_t path,

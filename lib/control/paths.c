@@ -25,6 +25,8 @@ static void pass_over(struct tb_engine *engine, const struct tb_version *version
         uint32_t path = tb_version_path(engine, version, i);
         if (path < TB_LABEL_FIRST)
             continue;
+        if (config->role == TB_ROLE_EGRESS)
+            path += TB_PATH_COUNT;
         uint32_t *cell = path_cell(engine, config->port, path), heard = *cell & TB_PATH_HEARD;
         if (pass != FORGET && config->role == TB_ROLE_TAIL && !heard)
             engine->unheard_paths += pass == CLAIM ? 1 : -1;
@@ -68,6 +70,11 @@ void tb_paths_move(struct tb_engine *engine, const struct tb_replacement *replac
 struct tb_version *tb_path_version(const struct tb_engine *engine, unsigned port, uint32_t path)
 {
     return engine->entries[*path_cell(engine, port, path) & TB_PATH_ENTRY].current;
+}
+
+struct tb_version *tb_egress_version(const struct tb_engine *engine, unsigned port, uint32_t label)
+{
+    return tb_path_version(engine, port, TB_PATH_COUNT + label);
 }
 
 void tb_path_mark_heard(struct tb_engine *engine, unsigned port, uint32_t path)

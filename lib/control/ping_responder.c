@@ -22,13 +22,20 @@ static uint8_t label_depth(const struct tb_parcel *parcel)
 
 /* The LSP of that label. Those above it only carried the request here. */
 static struct tb_ping_lsp labelled_lsp(const struct tb_engine *engine,
-                                       const struct tb_parcel *parcel)
+                                       const struct tb_ping_heard *request)
 {
+    const struct tb_parcel *parcel = request->parcel;
     struct tb_ping_lsp lsp = {.label = TB_LABEL_IMPLICIT_NULL};
     if (parcel->packet.label_count == 0)
         return lsp;
     lsp.label = parcel->packet.labels[0];
-    lsp.version = tb_path_version(engine, parcel->port, lsp.label);
+    /* If the label is both a tail's and an egress's, the kind of FEC decides. */
+    struct tb_version *tails = tb_path_version(engine, parcel->port, lsp.label);
+    bool multipoint =
+        request->result == TB_PING_OK && tb_fec_is_multipoint(&request->message.fecs[0]);
+    lsp.version = tb_egress_version(engine, parcel->port, lsp.label);
+    if (tails && (multipoint || !lsp.version))
+        lsp.version = tails;
     if (lsp.version)
         tb_entry_label_index(lsp.version->config, lsp.label, &lsp.index);
     return lsp;
@@ -130,7 +137,7 @@ enum tb_drop tb_ping_respond(struct tb_engine *engine, const struct tb_ping_hear
     if (!tb_bucket_take(&engine->ping->answers, engine->now_ns)) /* RFC 8029 §5 */
         return TB_DROP_PING_RATE;
 
-    struct verdict verdict = {labelled_lsp(engine, parcel), request->result, 0};
+    struct verdict verdict = {labelled_lsp(engine, request), request->result, 0};
     const struct tb_entry *config = verdict.lsp.version ? verdict.lsp.version->config : NULL;
     /* A tail without a FEC only listens, and must not tell the head that its LSP is wrong. */
     if (!is_for_us(engine, request) ||

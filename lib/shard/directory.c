@@ -46,7 +46,7 @@ bool tb_directory_init(struct tb_directory *directory, struct tb_directory_sizes
     for (unsigned i = 0; i < sizes.ports; i++) {
         struct tb_directory_port *port = &directory->ports[i];
         port->cells = reserve(directory, TB_CELL_COUNT, sizeof(tb_ref), sizes.nodes[0]);
-        port->paths = reserve_sparse(directory, TB_PATH_COUNT, sizeof(uint32_t));
+        port->paths = reserve_sparse(directory, TB_PATH_COUNT + TB_LABEL_COUNT, sizeof(uint32_t));
         if (!port->cells || !port->paths)
             return false;
     }

@@ -69,7 +69,7 @@ struct tb_identity {
 
 struct tb_directory_port {
     tb_ref *cells;
-    uint32_t *paths;
+    uint32_t *paths; /* those of tails; then, for the control thread, the labels of egresses */
 };
 
 struct tb_directory {

@@ -277,7 +277,7 @@ TEST(Mistakes, BetweenEntriesBlameTheLaterOne)
     expect_refused(
         earlier, "",
         {
-            {"tails: {name: t, labels: [16, 199-300]}",
+            {"- {name: f, labels: [16, 199-300], fec: {type: ldp, prefix: 10.9.0.0}}",
              "overlap: 199 is also in egress \"e\" on line 4"},
             {"tails: {name: e, labels: 16}", "the name is taken by egress \"e\" on line 4"},
             {"- {name: f, php: true, fec: {type: sr-prefix, prefix: 10.0.0.1}}",

@@ -412,4 +412,28 @@ TEST_F(Pair, TenThousandLspsBootstrapFailAndRecoverTogether)
     EXPECT_EQ(out->drops(TB_DROP_PING_RATE) + in->drops(TB_DROP_PING_RATE), 0u);
 }
 
+TEST(SharedLabel, ATailAndAnEgressOnOneLabelAreJudgedApart)
+{
+    Network network;
+    Node &near = network.add(R"(
+ports: [{name: core0, device: sim, addresses: [192.0.2.1/24]}]
+heads: [{name: radio, labels: 3000, interval: 50ms}]
+ingresses: [{name: out, push: [3000], next-hop: 192.0.2.2, interval: 50ms,
+             fec: {type: ldp, prefix: 192.0.2.2/32}}]
+)");
+    Node &far = network.add(R"(
+ports: [{name: core0, device: sim, addresses: [192.0.2.2/24]}]
+tails: [{name: tv, labels: 1000-10999}]
+egresses: [{name: in, labels: 3000, interval: 50ms, fec: {type: ldp, prefix: 192.0.2.2/32}}]
+)");
+    network.run(5 * TB_SECOND);
+    EXPECT_EQ(far.session(TB_TYPE_TAIL).state, TB_UP);
+    EXPECT_EQ(far.session(TB_TYPE_EGRESS).state, TB_UP);
+
+    ASSERT_TRUE(near.call(R"({"command":"set","name":"radio","assignments":["muted=3000"]})").ok);
+    network.run(TB_SECOND);
+    EXPECT_EQ(far.session(TB_TYPE_TAIL).state, TB_DOWN);
+    EXPECT_EQ(far.session(TB_TYPE_EGRESS).flaps, 0u);
+}
+
 } // namespace
