@@ -16,8 +16,8 @@
 #include "run_dir.h"
 #include "supervisor.h"
 
-/* Workers make no system call to wake the control thread, so it looks this often. */
-#define POLL_NAP_NS (20 * TB_US)
+/* Workers make no system call to wake the control thread, so it looks at least this often. */
+#define POLL_NAP_NS (250 * TB_US)
 #define SLEEP_NAP_NS TB_MS
 #define SOCKETS_EVERY_NS (250 * TB_US)
 #define DEVICES_EVERY_NS (10 * TB_MS)
@@ -192,8 +192,7 @@ static bool start(struct daemon *daemon, const struct options *options, struct t
 static void run(struct daemon *daemon)
 {
     struct tb_engine *engine = daemon->service.engine;
-    const struct timespec nap = {.tv_nsec =
-                                     daemon->hardware.never_sleep ? POLL_NAP_NS : SLEEP_NAP_NS};
+    uint64_t nap_ns = daemon->hardware.never_sleep ? POLL_NAP_NS : SLEEP_NAP_NS;
     uint64_t sockets_ns = 0, devices_ns = 0;
     prctl(PR_SET_TIMERSLACK, 1UL);
 
@@ -213,8 +212,9 @@ static void run(struct daemon *daemon)
             follow_wall_clock(engine);
             supervisor_watch(&daemon->supervisor, engine);
         }
-        if (!busy)
-            nanosleep(&nap, NULL);
+        uint64_t rest_ns = busy ? 0 : tb_engine_rest_ns(engine, nap_ns);
+        if (rest_ns > 0)
+            nanosleep(&(struct timespec){.tv_nsec = (long)rest_ns}, NULL);
     }
 }
 

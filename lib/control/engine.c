@@ -11,6 +11,7 @@
 #include "control/version.h"
 
 #define PARCELS_IN_STEP 64
+#define VERDICT_WAIT_NS (10 * TB_US)
 
 void *tb_alloc(size_t count, size_t size)
 {
@@ -98,6 +99,20 @@ bool tb_engine_step(struct tb_engine *engine)
     tb_versions_reclaim(engine, false);
     tb_export_flush(engine->exported);
     return busy;
+}
+
+uint64_t tb_engine_rest_ns(const struct tb_engine *engine, uint64_t most_ns)
+{
+    uint64_t now_ns = engine->plane.clock.now_ns(engine->plane.clock.context);
+    for (unsigned i = 0; i < engine->plane.worker_count; i++) {
+        const struct tb_worker_public *worker = engine->shards[i].worker;
+        uint64_t verdict_ns = TB_OBSERVE(worker->verdict_ns);
+        if (tb_ring_peek(&worker->reports))
+            return 0;
+        if (verdict_ns != TB_NEVER)
+            most_ns = tb_min(most_ns, verdict_ns > now_ns ? verdict_ns - now_ns : VERDICT_WAIT_NS);
+    }
+    return most_ns;
 }
 
 uint64_t tb_engine_run_dry(struct tb_engine *engine, uint64_t limit_ns,

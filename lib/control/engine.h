@@ -42,6 +42,9 @@ const struct tb_config *tb_engine_config(const struct tb_engine *engine);
 /* One bounded round of the control thread's work. True if more may be waiting. */
 bool tb_engine_step(struct tb_engine *engine);
 
+/* How long to rest before the next step: less than `most_ns` if a Down is about to be reported. */
+uint64_t tb_engine_rest_ns(const struct tb_engine *engine, uint64_t most_ns);
+
 /*
  * For a caller without threads, on a clock that stands still: steps the workers and the engine
  * until none has work, and returns the time, up to `limit_ns`, at which a worker next will.

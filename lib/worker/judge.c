@@ -7,6 +7,7 @@
 #define TIMER_BATCH 64
 #define BATCHES_IN_STEP 8
 #define SLOTS_IN_STEP 512
+#define FORESIGHT_NS (UINT64_C(2) << TB_WHEEL_COARSE_SHIFT) /* when a timer last comes up early */
 #define RETRY_NS (32 * TB_US)
 #define STAMP_ERROR_NS (50 * TB_US)
 
@@ -132,6 +133,8 @@ static unsigned sift(struct tb_worker *worker, const struct tb_timer *timers, un
         uint64_t at_ns = hot[timer.slot].last_rx_ns + timer.silence_us * TB_US;
         if (tb_likely(timer.silence_us != 0 && at_ns > wheel->now_ns)) {
             tb_wheel_put(wheel, timer, at_ns);
+            if (tb_unlikely(at_ns - wheel->now_ns < FORESIGHT_NS))
+                worker->overdue_ns = tb_max(worker->overdue_ns, at_ns);
         } else {
             tb_wheel_forget(wheel, timer.slot);
             tb_prefetch(&worker->shard.slots[timer.slot], sizeof(struct tb_slot));
@@ -139,6 +142,17 @@ static unsigned sift(struct tb_worker *worker, const struct tb_timer *timers, un
         }
     }
     return due_count;
+}
+
+/* A worker cannot wake the control thread, but can tell it when a verdict is likely. */
+void tb_forecast_verdict(struct tb_worker *worker)
+{
+    const struct tb_wheel *wheel = &worker->shard.detection;
+    uint64_t verdict_ns = TB_NEVER, until_ns = worker->overdue_ns + RETRY_NS;
+    if (tb_unlikely(wheel->now_ns < until_ns))
+        verdict_ns = tb_wheel_next_ns(wheel, until_ns);
+    if (tb_unlikely(verdict_ns != worker->public.verdict_ns))
+        TB_PUBLISH(worker->public.verdict_ns, verdict_ns);
 }
 
 bool tb_judge_timers(struct tb_worker *worker)

@@ -50,6 +50,7 @@ struct tb_worker {
     uint64_t stall_ns, stall_end_ns; /* the worst stall of late */
     uint64_t tx_lost_ns;             /* when it last failed to send */
     uint64_t shortest_silence_ns;    /* of all the detection timers that it has set */
+    uint64_t overdue_ns; /* the latest deadline of a session that is about to reach its own */
     struct tb_random random;
     struct tb_lane *lanes; /* by device */
     bool was_busy, capturing;
@@ -164,6 +165,7 @@ bool tb_report_backlog(struct tb_worker *worker);
 
 /* judge.c: detection timers */
 bool tb_judge_timers(struct tb_worker *worker);
+void tb_forecast_verdict(struct tb_worker *worker);
 void tb_arm_detection(struct tb_worker *worker, uint32_t slot);
 void tb_judge_gap(struct tb_worker *worker, uint32_t slot, const struct tb_received *received);
 bool tb_fail_links(struct tb_worker *worker);

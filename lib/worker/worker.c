@@ -72,7 +72,7 @@ struct tb_worker *tb_worker_create(struct tb_plane *plane, const struct tb_worke
     worker->identities = plane->directory.identities[options->index];
     worker->random.state = options->seed;
     worker->now_ns = worker->awake_by_ns = plane->clock.now_ns(plane->clock.context);
-    worker->shortest_silence_ns = TB_NEVER;
+    worker->shortest_silence_ns = worker->public.verdict_ns = TB_NEVER;
     for (unsigned device = 0; device < plane->device_count; device++)
         worker->lanes[device].queue = options->queues[device];
     init_limits(worker);
@@ -141,6 +141,7 @@ bool tb_worker_step(struct tb_worker *worker)
     busy |= tb_poll_handover(worker, TB_BURST);
     busy |= tb_fail_links(worker);
     busy |= tb_judge_timers(worker);
+    tb_forecast_verdict(worker);
     busy |= tb_send_timers(worker);
     busy |= tb_outbox_forward(worker);
     tb_send_signed(worker);

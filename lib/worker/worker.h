@@ -90,6 +90,7 @@ struct tb_worker_public {
     /* The worker writes the rest. */
     uint64_t horizon_ns TB_LINE_ALIGNED; /* all that reached its queues by then is dealt with */
     uint64_t commands_done TB_LINE_ALIGNED;
+    uint64_t verdict_ns;  /* when a silent session will next be judged; TB_NEVER if none soon */
     uint64_t *tx_refused; /* by device: frames for which the queue had no room */
     struct tb_worker_stats stats TB_LINE_ALIGNED;
 };
