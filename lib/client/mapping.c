@@ -74,6 +74,8 @@ bool tb_mapping_open(struct tb_mapping *mapping, int fd, struct tb_problem *prob
         void *base = mmap(NULL, mapping->size, PROT_READ, MAP_SHARED, fd, 0);
         if (base != MAP_FAILED) {
             mapping->header = base;
+            /* Takes the ring's page faults now rather than in the first mass failure. */
+            madvise(base, mapping->names.offset, MADV_POPULATE_READ);
             return true;
         }
         tb_problem_set(problem, "cannot map the shared memory: %s", strerror(errno));
