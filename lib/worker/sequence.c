@@ -33,8 +33,10 @@ bool tb_take_sequence(struct tb_worker *worker, uint32_t index, const struct tb_
                       uint64_t arrival_ns)
 {
     struct tb_slot *slot = &worker->shard.slots[index];
-    if (check->type <= TB_AUTH_SIMPLE)
+    if (check->type <= TB_AUTH_SIMPLE) {
+        slot->auth_seq_known = false; /* a change of key may bring numbers back, from anywhere */
         return true;
+    }
     if (!in_window(check, slot->rcv_auth_seq) &&
         !may_leave_window(worker, index, check->sequence, arrival_ns))
         return false;
@@ -48,8 +50,10 @@ bool tb_take_unicast_sequence(struct tb_worker *worker, uint32_t index,
                               const struct tb_auth_check *check, uint64_t arrival_ns)
 {
     struct tb_sender *sender = &worker->shard.senders[index];
-    if (check->type <= TB_AUTH_SIMPLE)
+    if (check->type <= TB_AUTH_SIMPLE) {
+        sender->unicast_auth_ns = 0;
         return true;
+    }
     if (sender->unicast_auth_ns != 0 && !in_window(check, sender->unicast_auth_seq) &&
         !is_forgotten(&worker->shard.slots[index], sender->unicast_auth_ns, arrival_ns))
         return false;
