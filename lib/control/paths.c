@@ -38,16 +38,38 @@ static void pass_over(struct tb_engine *engine, const struct tb_version *version
     engine->paths_changed_ns = engine->now_ns;
 }
 
-static void set_membership(struct tb_engine *engine, const struct tb_version *version, bool member)
+static uint32_t joined_groups(const struct tb_version *version)
 {
-    const struct tb_entry *config = version ? version->config : NULL;
-    for (uint32_t i = 0; config && config->role == TB_ROLE_TAIL && i < config->group_count; i++) {
-        if (!member)
-            tb_host_leave(engine->host, config->port, &config->groups[i], engine->now_ns);
-        else if (!tb_host_join(engine->host, config->port, &config->groups[i], config->sources,
-                               config->source_count, engine->now_ns))
+    return version && version->config->role == TB_ROLE_TAIL ? version->config->group_count : 0;
+}
+
+static void join(struct tb_engine *engine, const struct tb_version *version)
+{
+    for (uint32_t i = 0; i < joined_groups(version); i++) {
+        const struct tb_entry *config = version->config;
+        if (!tb_host_join(engine->host, config->port, &config->groups[i], config->sources,
+                          config->source_count, engine->now_ns))
             tb_alarm_raise(engine, "join-failed", config->name,
                            "no room to join all of its groups");
+    }
+}
+
+static bool same_sources(const struct tb_entry *a, const struct tb_entry *b)
+{
+    return a->source_count == b->source_count &&
+           (a->source_count == 0 ||
+            memcmp(a->sources, b->sources, a->source_count * sizeof(*a->sources)) == 0);
+}
+
+/* Leaves either the groups that their new entry joins for the same sources, or the others. */
+static void leave(struct tb_engine *engine, const struct tb_version *version, bool unchanged)
+{
+    for (uint32_t i = 0; i < joined_groups(version); i++) {
+        const struct tb_entry *config = version->config;
+        const struct tb_version *heir =
+            tb_path_version(engine, config->port, tb_version_path(engine, version, i));
+        if (unchanged == (heir && same_sources(config, heir->config)))
+            tb_host_leave(engine->host, config->port, &config->groups[i], engine->now_ns);
     }
 }
 
@@ -56,14 +78,19 @@ void tb_paths_move(struct tb_engine *engine, const struct tb_replacement *replac
 {
     for (size_t i = 0; i < count; i++)
         pass_over(engine, replacements[i].before, LET_GO);
-    /* Joining before leaving, or a switch would prune a group that stays. */
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < count; i++)
         pass_over(engine, replacements[i].after, CLAIM);
-        set_membership(engine, replacements[i].after, true);
-    }
+    /*
+     * Joins that overlap add their sources up, so a group whose sources change is left first, and
+     * one report replaces its filter. Any other is joined first, and needs no report.
+     */
+    for (size_t i = 0; i < count; i++)
+        leave(engine, replacements[i].before, false);
+    for (size_t i = 0; i < count; i++)
+        join(engine, replacements[i].after);
     for (size_t i = 0; i < count; i++) {
         pass_over(engine, replacements[i].before, FORGET);
-        set_membership(engine, replacements[i].before, false);
+        leave(engine, replacements[i].before, true);
     }
 }
 
