@@ -5,6 +5,15 @@ network_dep = declare_dependency(
   dependencies: control_dep)
 
 sources = files(
+  'changes_test.cc',
+  'clients_test.cc',
+  'crowd_test.cc',
+  'fast_path_test.cc',
+  'heads_test.cc',
+  'keys_test.cc',
+  'peers_test.cc',
+  'script.cc',
+  'tails_test.cc',
   'verdict_test.cc',
 )
 needs = [network_dep]

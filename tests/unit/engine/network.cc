@@ -10,15 +10,24 @@ namespace
 
 constexpr uint64_t CONTROL_TICK_NS = 10 * TB_MS;
 
+uint16_t strip_vlan(Bytes &frame)
+{
+    uint16_t vlan = tb_frame_vlan(frame.data(), frame.size());
+    if (vlan != 0)
+        frame.erase(frame.begin() + 12, frame.begin() + 16);
+    return vlan;
+}
+
 void queue_receive(tb_queue *base, tb_burst *burst)
 {
     auto *queue = static_cast<Queue *>(base);
     queue->taken.clear();
     burst->count = 0;
     while (!queue->starved && !queue->waiting.empty() && burst->count < TB_BURST) {
-        const Bytes &frame = queue->taken.emplace_back(std::move(queue->waiting.front().second));
+        Bytes &frame = queue->taken.emplace_back(std::move(queue->waiting.front().second));
+        uint16_t vlan = queue->node->options.strips_vlans ? strip_vlan(frame) : 0;
         burst->arrival_ns[burst->count] = queue->waiting.front().first;
-        burst->frames[burst->count++] = {frame.data(), uint32_t(frame.size()), 0};
+        burst->frames[burst->count++] = {frame.data(), uint32_t(frame.size()), vlan};
         queue->waiting.pop_front();
     }
     burst->drained = queue->waiting.empty() && !queue->starved;
@@ -81,6 +90,7 @@ Node::Node(Network &network, const std::string &yaml, const NodeOptions &options
     tb_link link{};
     link.mac = mac;
     link.check_mac = true;
+    link.partial_checksums = options.partial_checksums;
     for (unsigned i = 0; i < options.workers; i++) {
         Queue &queue = *queues.emplace_back(std::make_unique<Queue>());
         static_cast<tb_queue &>(queue) = {queue_receive, queue_reserve, queue_send, options.depth};

@@ -43,6 +43,8 @@ struct NodeOptions {
     unsigned workers = 1;
     uint32_t depth = 1 << 20; // of each receive queue
     bool stamped = false;     // arrival times come from the device
+    bool strips_vlans = false;
+    bool partial_checksums = false; // as on a Linux interface
 };
 
 struct Reply {
