@@ -55,7 +55,7 @@ def gach(source):
 PATHS = {
     1000: (0x8847, label(1000) + udp("198.51.100.1", "127.0.0.1", control())),
     1001: (0x8847, label(1001) + udp("2001:db8::1", "100:0:0:1::1", control())),
-    1002: (0x8848, label(1002, bottom=False) + gach("198.51.100.1")),
+    1002: (0x8848, label(1002, bottom=False) + gach("198.51.100.7")),
     "232.1.1.1": (0x0800, udp("198.51.100.1", "232.1.1.1", control())),
     "ff3e::8000:1": (0x86dd, udp("2001:db8::1", "ff3e::8000:1", control())),
 }
@@ -144,6 +144,8 @@ ALL_UP = [(path, "up", 0) for path in PATHS]
 def test_every_format_shows_the_outage_and_its_end_is_none(replay, capture):
     result = replay(capture, "--json")
     assert story(result) == ALL_UP + [(1001, "down", 80), (1001, "up", 150)]
+    assert [event["peer"] for event in state_events(result)[:5]] == [
+        "198.51.100.1", "2001:db8::1", "198.51.100.7", "198.51.100.1", "2001:db8::1"]
     down = state_events(result)[-2]
     assert 30_000 <= down["time_us"] - down["last_rx_us"] <= 30_100
     assert down.items() >= {"peer": "2001:db8::1", "remote_discriminator": 43, "from": "up",
