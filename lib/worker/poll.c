@@ -35,8 +35,12 @@ static void advance_horizon(struct tb_worker *worker, unsigned device, uint64_t 
     if (lane->run_length == 0)
         lane->run_start_ns = before_ns;
     lane->run_length += burst->count;
-    if (tb_unlikely(burst->lost || lane->run_length + tb_min(FULL_MARGIN, depth / 8) >= depth))
+    /* Frames from before a loss may be read up to a queueful after it was noticed. */
+    if (tb_unlikely(burst->lost || lane->was_full ||
+                    lane->run_length + tb_min(FULL_MARGIN, depth / 8) >= depth)) {
         tb_note_blind(worker, device);
+        lane->was_full = !burst->drained;
+    }
 
     /* Without buffers nothing can be read. That is blindness, and must not stop the clock. */
     if (burst->drained || (burst->lost && burst->count == 0)) {

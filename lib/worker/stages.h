@@ -18,6 +18,7 @@ struct tb_lane {
     uint64_t blind_until_ns;
     uint32_t run_length;
     uint32_t link_failures; /* that it has acted on */
+    bool was_full;          /* since it was last empty */
     bool failing;           /* its sessions are being taken Down */
     unsigned lent, filled;
     uint8_t *buffers[TB_TX_BATCH];
