@@ -39,8 +39,9 @@ struct tb_slot {
     bool auth_seq_loose : 1; /* packets went uncounted while the session was being created */
     bool suspect : 1;
     bool last_down_suspect : 1;
-    bool poll_watched : 1; /* the control thread waits for its Poll to end */
-    bool poll_ended : 1;   /* and has yet to be told */
+    bool poll_watched : 1;  /* the control thread waits for its Poll to end */
+    bool poll_ended : 1;    /* and has yet to be told */
+    bool calling_again : 1; /* a head repeats a roll call whose answers we may have lost */
     uint8_t image_rest[TB_IMAGE_MAX - TB_IMAGE_HOT];
 } TB_LINE_ALIGNED;
 

@@ -66,26 +66,51 @@ static uint64_t others_horizon_ns(const struct tb_worker *worker, unsigned excep
     return horizon_ns;
 }
 
+/* Whether the packets that a verdict misses may have been lost, or never asked for, by us. */
+static bool is_in_doubt(const struct tb_worker *worker, uint32_t index,
+                        const struct tb_bfd_deadline *deadline)
+{
+    const struct tb_slot *slot = &worker->shard.slots[index];
+    uint64_t from_ns = has_grace(slot, deadline) ? slot->grace_from_ns : deadline->since_ns;
+    bool awaits_answers = deadline->since_ns != slot->bfd.last_rx_ns; /* to Polls or Echo packets */
+    return tb_blind_ns(worker, index) > from_ns ||
+           (awaits_answers && worker->tx_lost_ns >= from_ns);
+}
+
+/* False if it has had its grace. Waiting brings no answer to a roll call back, so that is repeated.
+ */
+static bool give_grace(struct tb_worker *worker, uint32_t index,
+                       const struct tb_bfd_deadline *deadline)
+{
+    struct tb_slot *slot = &worker->shard.slots[index];
+    if (!worker->plane->blind_grace || has_grace(slot, deadline) || slot->calling_again)
+        return false;
+    tb_count(&worker->public.stats.graces, 1);
+    if (slot->bfd.role != TB_ROLE_HEAD) {
+        slot->grace_from_ns = worker->now_ns;
+        tb_arm_detection(worker, index);
+        return true;
+    }
+    struct tb_visit visit = tb_visit_begin(worker, index);
+    tb_bfd_expire(visit.session, tb_now(worker));
+    slot->calling_again = tb_bfd_poll(visit.session, tb_now(worker));
+    tb_visit_end(worker, &visit);
+    return true;
+}
+
 static void expire(struct tb_worker *worker, uint32_t index, const struct tb_bfd_deadline *deadline)
 {
     struct tb_slot *slot = &worker->shard.slots[index];
-    bool suspect = false;
-    if (deadline->since_ns != 0) {
-        bool graced = has_grace(slot, deadline);
-        suspect = tb_blind_ns(worker, index) > (graced ? slot->grace_from_ns : deadline->since_ns);
-        if (suspect && !graced && worker->plane->blind_grace) {
-            slot->grace_from_ns = worker->now_ns;
-            tb_count(&worker->public.stats.graces, 1);
-            tb_arm_detection(worker, index);
-            return;
-        }
-    }
+    bool suspect = deadline->since_ns != 0 && is_in_doubt(worker, index, deadline);
+    if (suspect && give_grace(worker, index, deadline))
+        return;
     if (slot->bfd.role == TB_ROLE_HEAD && deadline->since_ns != 0 &&
         !tb_call_clients(worker, index, deadline->since_ns, suspect)) {
         tb_arm_detection(worker, index); /* the rest of them next time */
         return;
     }
 
+    slot->calling_again = false;
     tb_note_lateness(worker, deadline->at_ns);
     struct tb_visit visit = tb_visit_begin(worker, index);
     visit.suspect = suspect;

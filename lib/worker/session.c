@@ -17,19 +17,34 @@ struct tb_visit tb_visit_begin(struct tb_worker *worker, uint32_t index)
     return (struct tb_visit){index, &slot->bfd, tb_status_of(slot), worker->now_ns, false};
 }
 
-/* The far end says that it stopped hearing us. Had we stopped sending? */
+/* Whether the Down is what a far end causes when it stops hearing us: it says so, or slows down. */
+static bool may_have_missed_us(const struct tb_bfd_session *session)
+{
+    if (session->diag == TB_DIAG_CONTROL_EXPIRY)
+        return session->role != TB_ROLE_TAIL && session->role != TB_ROLE_CLIENT;
+    return session->diag == TB_DIAG_NEIGHBOR_DOWN &&
+           (session->remote_diag == TB_DIAG_CONTROL_EXPIRY ||
+            session->remote_diag == TB_DIAG_ECHO_FAILED);
+}
+
 static bool we_fell_silent(const struct tb_worker *worker, const struct tb_visit *visit)
 {
-    const struct tb_bfd_session *session = visit->session;
-    if (session->diag != TB_DIAG_NEIGHBOR_DOWN || (session->remote_diag != TB_DIAG_CONTROL_EXPIRY &&
-                                                   session->remote_diag != TB_DIAG_ECHO_FAILED))
+    if (!may_have_missed_us(visit->session))
         return false;
     uint64_t interval_ns = visit->before.tx_interval_us * TB_US;
-    uint64_t its_detection_ns = interval_ns * session->params->multiplier;
-    uint64_t lately_ns = worker->now_ns - tb_min(worker->now_ns, its_detection_ns + TB_SECOND);
-    return worker->tx_lost_ns > lately_ns ||
-           (worker->stall_end_ns > lately_ns &&
-            worker->stall_ns >= tb_max(its_detection_ns - interval_ns, interval_ns / 10));
+    uint64_t its_detection_ns = interval_ns * visit->session->params->multiplier;
+    uint64_t stall_ns = tb_max(its_detection_ns - interval_ns, interval_ns / 10);
+    /* The news takes a packet at the slow rate; our own verdict, a Detection Time and its grace. */
+    uint64_t memory_ns = visit->session->diag == TB_DIAG_CONTROL_EXPIRY
+                             ? 2 * visit->before.detection_time_us * TB_US + interval_ns
+                             : TB_SECOND;
+    uint64_t lately_ns = visit->time_ns - tb_min(visit->time_ns, its_detection_ns + memory_ns);
+    /* A stall that began after the verdict was due cannot have caused it. */
+    uint64_t due_ns = visit->session->last_rx_ns + visit->before.detection_time_us * TB_US;
+    if (visit->session->diag == TB_DIAG_CONTROL_EXPIRY &&
+        worker->stall_end_ns - worker->stall_ns + stall_ns > due_ns)
+        return worker->tx_lost_ns > lately_ns;
+    return tb_unsent_ns(worker, stall_ns) > lately_ns;
 }
 
 static void note_transition(struct tb_worker *worker, const struct tb_visit *visit)

@@ -97,6 +97,9 @@ static inline void tb_note_lateness(struct tb_worker *worker, uint64_t due_ns)
     tb_count(&worker->public.stats.lateness_ns, worker->now_ns - due_ns);
 }
 
+/* worker.c: when it last lost a frame to send, or ended a stall of at least `stall_ns` */
+uint64_t tb_unsent_ns(const struct tb_worker *worker, uint64_t stall_ns);
+
 /* poll.c: reading queues and hand-over rings */
 bool tb_poll_queues(struct tb_worker *worker);
 bool tb_poll_handover(struct tb_worker *worker, unsigned most);

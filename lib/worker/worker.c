@@ -126,6 +126,13 @@ static void note_stall(struct tb_worker *worker)
     }
 }
 
+uint64_t tb_unsent_ns(const struct tb_worker *worker, uint64_t stall_ns)
+{
+    if (worker->now_ns - worker->step_ns >= stall_ns) /* in this very step */
+        return worker->now_ns;
+    return tb_max(worker->tx_lost_ns, worker->stall_ns >= stall_ns ? worker->stall_end_ns : 0);
+}
+
 bool tb_worker_step(struct tb_worker *worker)
 {
     struct tb_plane *plane = worker->plane;
