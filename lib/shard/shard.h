@@ -27,11 +27,15 @@ struct tb_hot {
 
 struct tb_slot {
     struct tb_bfd_session bfd;
-    uint64_t grace_from_ns; /* when it was last given more time because we were blind */
+    union {
+        uint64_t grace_from_ns; /* when it was last given more time because we were blind */
+        uint64_t gap_from_ns;   /* with `gap_us`; as it is before the last packet, it is no grace */
+    };
     uint64_t last_down_ns;
     uint32_t flaps;
     uint32_t rcv_auth_seq;
     uint32_t armed_silence_us; /* that of its detection timer, if it has one */
+    uint32_t gap_us;           /* the length of a gap that another queue may yet fill; else 0 */
     uint8_t last_down_diag;
     bool live : 1;
     bool sends : 1;

@@ -34,15 +34,19 @@ static enum tb_drop deliver(struct tb_worker *worker, const struct tb_arrival *a
     struct tb_hot *hot = &worker->shard.hot[arrival->slot];
     bool unicast_to_tail = slot->bfd.role == TB_ROLE_TAIL && !(control->flags & TB_FLAG_MULTIPOINT);
 
+    if (tb_unlikely(slot->gap_us != 0) && !unicast_to_tail)
+        tb_narrow_gap(slot, received);
     if (slot->live && !(unicast_to_tail ? tb_take_unicast_sequence : tb_take_sequence)(
                           worker, arrival->slot, check, received->arrival_ns))
         return TB_DROP_AUTH_SEQUENCE;
-    if (received->stamped && slot->live)
-        tb_judge_gap(worker, arrival->slot, received);
+    bool ends_outage =
+        received->stamped && slot->live && tb_judge_gap(worker, arrival->slot, received);
     if (!slot->live) /* an earlier packet of this batch, or the gap, ended it */
         return TB_DROP_NO_SESSION;
 
     struct tb_visit visit = tb_visit_begin(worker, arrival->slot);
+    if (ends_outage)
+        visit.time_ns = received->arrival_ns;
     enum tb_drop drop =
         tb_bfd_receive(visit.session, control, received->arrival_ns, tb_now(worker));
     if (drop == TB_ACCEPT) {
@@ -53,7 +57,7 @@ static enum tb_drop deliver(struct tb_worker *worker, const struct tb_arrival *a
     }
     tb_visit_end(worker, &visit);
 
-    if (drop == TB_ACCEPT && arrival->frame && slot->live)
+    if (drop == TB_ACCEPT && arrival->frame && slot->live && slot->gap_us == 0)
         tb_keep_image(worker, arrival, check->type != 0);
     return drop;
 }

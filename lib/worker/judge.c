@@ -9,16 +9,15 @@
 #define SLOTS_IN_STEP 512
 #define FORESIGHT_NS (UINT64_C(2) << TB_WHEEL_COARSE_SHIFT) /* when a timer last comes up early */
 #define RETRY_NS (32 * TB_US)
-#define STAMP_ERROR_NS (50 * TB_US)
 
 uint64_t tb_blind_ns(const struct tb_worker *worker, uint32_t slot)
 {
     const struct tb_plane *plane = worker->plane;
     const struct tb_session_key *key = &worker->identities[slot].key;
-    if (key->role == TB_ROLE_TAIL || (key->role == TB_ROLE_PEER && key->path == 0))
+    if (tb_keeps_to_port(key))
         return TB_PEEK(plane->devices[plane->ports[key->port].device].blind_ns);
 
-    uint64_t latest_ns = 0; /* routed packets may come in anywhere */
+    uint64_t latest_ns = 0;
     for (unsigned device = 0; device < plane->device_count; device++)
         latest_ns = tb_max(latest_ns, TB_PEEK(plane->devices[device].blind_ns));
     return latest_ns;
@@ -32,6 +31,8 @@ static bool has_grace(const struct tb_slot *slot, const struct tb_bfd_deadline *
 
 static struct tb_bfd_deadline deadline_of(const struct tb_slot *slot)
 {
+    if (tb_unlikely(slot->gap_us != 0))
+        return (struct tb_bfd_deadline){.at_ns = tb_gap_deadline_ns(slot)};
     struct tb_bfd_deadline deadline = tb_bfd_deadline(&slot->bfd);
     if (has_grace(slot, &deadline)) {
         deadline.at_ns = slot->grace_from_ns + (deadline.at_ns - deadline.since_ns);
@@ -54,8 +55,7 @@ void tb_arm_detection(struct tb_worker *worker, uint32_t index)
     tb_wheel_set(&worker->shard.detection, (struct tb_timer){index, silence_us}, deadline.at_ns);
 }
 
-/* How far the queues of all workers but one have been read. */
-static uint64_t others_horizon_ns(const struct tb_worker *worker, unsigned except)
+uint64_t tb_others_horizon_ns(const struct tb_worker *worker, unsigned except)
 {
     const struct tb_plane *plane = worker->plane;
     uint64_t horizon_ns = TB_NEVER;
@@ -121,7 +121,7 @@ static void expire(struct tb_worker *worker, uint32_t index, const struct tb_bfd
 /* Only here, when a session is about to expire, does a worker read what others write. */
 static void judge(struct tb_worker *worker, const uint32_t *slots, unsigned count)
 {
-    uint64_t read_ns = tb_min(worker->horizon_ns, others_horizon_ns(worker, worker->index));
+    uint64_t read_ns = tb_min(worker->horizon_ns, tb_others_horizon_ns(worker, worker->index));
     tb_poll_handover(worker, UINT32_MAX);
 
     for (unsigned i = 0; i < count; i++) {
@@ -131,7 +131,9 @@ static void judge(struct tb_worker *worker, const uint32_t *slots, unsigned coun
         slot->bfd.last_rx_ns = worker->shard.hot[slots[i]].last_rx_ns;
         slot->armed_silence_us = 0;
         struct tb_bfd_deadline deadline = deadline_of(slot);
-        if (deadline.at_ns <= read_ns)
+        if (deadline.at_ns <= read_ns && slot->gap_us != 0)
+            tb_settle_gap(worker, slots[i]);
+        else if (deadline.at_ns <= read_ns)
             expire(worker, slots[i], &deadline);
         else if (deadline.at_ns > worker->horizon_ns)
             tb_arm_detection(worker, slots[i]);
@@ -194,37 +196,6 @@ bool tb_judge_timers(struct tb_worker *worker)
             return batch + count > 0;
     }
     return true;
-}
-
-static bool handover_waits(const struct tb_worker *worker, unsigned except)
-{
-    for (unsigned from = 0; from < worker->plane->worker_count; from++) {
-        if (from != except && from != worker->index && tb_ring_peek(&worker->public.handover[from]))
-            return true;
-    }
-    return false;
-}
-
-/*
- * A packet stamped after its session's deadline ends an outage that began and ended while we were
- * not looking. It is reported with its true times, unless some packet could yet fill the gap.
- */
-void tb_judge_gap(struct tb_worker *worker, uint32_t index, const struct tb_received *received)
-{
-    struct tb_slot *slot = &worker->shard.slots[index];
-    slot->bfd.last_rx_ns = worker->shard.hot[index].last_rx_ns;
-    struct tb_bfd_deadline deadline = tb_bfd_deadline(&slot->bfd);
-    if (deadline.since_ns == 0 || deadline.silence_us == 0 ||
-        received->arrival_ns <= deadline.at_ns + STAMP_ERROR_NS ||
-        others_horizon_ns(worker, received->heard_by) < deadline.at_ns ||
-        handover_waits(worker, received->heard_by) ||
-        tb_blind_ns(worker, index) > deadline.since_ns)
-        return;
-
-    struct tb_visit visit = tb_visit_begin(worker, index);
-    visit.time_ns = deadline.at_ns;
-    tb_bfd_expire(visit.session, tb_now(worker));
-    tb_visit_end(worker, &visit);
 }
 
 static void notice_failed_links(struct tb_worker *worker)

@@ -4,6 +4,7 @@ worker_sources = files(
   'deliver.c',
   'demux.c',
   'echo.c',
+  'gap.c',
   'image.c',
   'judge.c',
   'outbox.c',

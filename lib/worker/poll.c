@@ -118,8 +118,9 @@ bool tb_poll_handover(struct tb_worker *worker, unsigned most)
             tb_ring_consume(ring);
             busy = true;
         }
+        /* Ring by ring: what waits in the batch is hidden from tb_judge_gap. */
+        if (worker->arrival_count > 0)
+            tb_deliver_arrivals(worker);
     }
-    if (busy)
-        tb_deliver_arrivals(worker);
     return busy;
 }

@@ -43,6 +43,12 @@ void tb_report_later(struct tb_worker *worker, uint32_t slot)
 void tb_report_now(struct tb_worker *worker, uint32_t index, const struct tb_status *status,
                    uint64_t time_ns)
 {
+    tb_report_past(worker, index, status, time_ns, worker->shard.hot[index].last_rx_ns);
+}
+
+void tb_report_past(struct tb_worker *worker, uint32_t index, const struct tb_status *status,
+                    uint64_t time_ns, uint64_t last_rx_ns)
+{
     struct tb_report *report = tb_ring_claim(&worker->public.reports);
     if (!report) {
         tb_report_later(worker, index);
@@ -53,7 +59,7 @@ void tb_report_now(struct tb_worker *worker, uint32_t index, const struct tb_sta
     *report = (struct tb_report){
         .status = *status,
         .time_ns = time_ns,
-        .last_rx_ns = shard->hot[index].last_rx_ns,
+        .last_rx_ns = last_rx_ns,
         .last_down_ns = slot->last_down_ns,
         .slot = index,
         .flaps = slot->flaps,

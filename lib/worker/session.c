@@ -80,6 +80,10 @@ void tb_visit_end(struct tb_worker *worker, const struct tb_visit *visit)
         tb_send_due(worker, visit->slot);
     if (slot->bfd.state != visit->before.state)
         note_transition(worker, visit);
+    if (tb_unlikely(slot->gap_us != 0) &&
+        (slot->bfd.state != TB_UP ||
+         tb_bfd_detection_time_us(&slot->bfd) != visit->before.detection_time_us))
+        slot->gap_us = 0; /* it can no longer be judged */
     if (slot->bfd.finished)
         retire(worker, visit->slot);
     else

@@ -164,6 +164,8 @@ void tb_visit_end(struct tb_worker *worker, const struct tb_visit *visit);
 struct tb_status tb_status_of(const struct tb_slot *slot);
 void tb_report_now(struct tb_worker *worker, uint32_t slot, const struct tb_status *status,
                    uint64_t time_ns);
+void tb_report_past(struct tb_worker *worker, uint32_t slot, const struct tb_status *status,
+                    uint64_t time_ns, uint64_t last_rx_ns);
 void tb_report_later(struct tb_worker *worker, uint32_t slot);
 bool tb_report_backlog(struct tb_worker *worker);
 
@@ -171,10 +173,27 @@ bool tb_report_backlog(struct tb_worker *worker);
 bool tb_judge_timers(struct tb_worker *worker);
 void tb_forecast_verdict(struct tb_worker *worker);
 void tb_arm_detection(struct tb_worker *worker, uint32_t slot);
-void tb_judge_gap(struct tb_worker *worker, uint32_t slot, const struct tb_received *received);
 bool tb_fail_links(struct tb_worker *worker);
 /* The last time at which one of the session's packets may have been lost on our side. */
 uint64_t tb_blind_ns(const struct tb_worker *worker, uint32_t slot);
+
+/* How far the queues of all workers but one have been read. */
+uint64_t tb_others_horizon_ns(const struct tb_worker *worker, unsigned except);
+
+/* Routed packets may come in anywhere. */
+static inline bool tb_keeps_to_port(const struct tb_session_key *key)
+{
+    return key->role == TB_ROLE_TAIL || (key->role == TB_ROLE_PEER && key->path == 0);
+}
+
+/* gap.c: outages that began and ended while their packets waited */
+/* Before a stamped packet is received. True if it took the session Down for the gap that it ends.
+ */
+bool tb_judge_gap(struct tb_worker *worker, uint32_t slot, const struct tb_received *received);
+/* For a slot with `gap_us`: each packet narrows it, and it is settled once all queues are read. */
+void tb_narrow_gap(struct tb_slot *slot, const struct tb_received *received);
+uint64_t tb_gap_deadline_ns(const struct tb_slot *slot);
+void tb_settle_gap(struct tb_worker *worker, uint32_t slot);
 
 /* roll_call.c: the ring of a head and its clients */
 void tb_ring_join(struct tb_shard *shard, uint32_t slot, uint32_t before);
