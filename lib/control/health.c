@@ -60,12 +60,15 @@ void tb_engine_set_device(struct tb_engine *engine, unsigned device,
 static void check_congestion(struct tb_engine *engine, unsigned index)
 {
     struct tb_device_book *device = &engine->devices[index];
-    uint64_t refused = 0;
-    for (unsigned i = 0; i < engine->plane.worker_count; i++)
-        refused += TB_PEEK(engine->shards[i].worker->tx_refused[index]);
-    bool full = refused != device->tx_refused;
-    device->tx_refused = refused;
-    device->full_checks = full ? device->full_checks + 1 : 0;
+    struct tb_tx_counts tx = {0};
+    for (unsigned i = 0; i < engine->plane.worker_count; i++) {
+        tx.taken += TB_PEEK(engine->shards[i].worker->tx[index].taken);
+        tx.refused += TB_PEEK(engine->shards[i].worker->tx[index].refused);
+    }
+    bool full = tx.refused != device->tx.refused;
+    if (full || tx.taken != device->tx.taken) /* a time without frames shows nothing */
+        device->full_checks = full ? device->full_checks + 1 : 0;
+    device->tx = tx;
     device->clear_checks = full ? 0 : device->clear_checks + 1;
 
     unsigned before = device->slowdown;

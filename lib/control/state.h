@@ -69,7 +69,7 @@ struct tb_shard_book {
 struct tb_device_book {
     struct tb_link link;
     struct tb_device_status status;
-    uint64_t tx_refused;
+    struct tb_tx_counts tx;             /* at the last check */
     unsigned full_checks, clear_checks; /* in a row */
     unsigned slowdown;                  /* its heads' intervals are doubled this many times */
 };

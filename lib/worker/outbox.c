@@ -6,9 +6,10 @@ static void flush_lane(struct tb_worker *worker, unsigned device)
     struct tb_lane *lane = &worker->lanes[device];
     unsigned sent = lane->queue->send(lane->queue, lane->sizes, lane->filled);
     tb_count(&worker->public.stats.tx_packets, sent);
+    tb_count(&worker->public.tx[device].taken, sent);
     if (tb_unlikely(sent < lane->filled)) {
         tb_count(&worker->public.stats.drops[TB_DROP_TX_FULL], lane->filled - sent);
-        tb_count(&worker->public.tx_refused[device], lane->filled - sent);
+        tb_count(&worker->public.tx[device].refused, lane->filled - sent);
         worker->tx_lost_ns = worker->now_ns;
     }
     lane->lent = lane->filled = 0;

@@ -57,7 +57,8 @@ struct tb_worker *tb_worker_create(struct tb_plane *plane, const struct tb_worke
 {
     /* The lanes and their counters follow the worker, on its node and on lines of its own. */
     size_t lanes_size = plane->device_count * sizeof(struct tb_lane);
-    size_t size = sizeof(struct tb_worker) + lanes_size + plane->device_count * sizeof(uint64_t);
+    size_t size =
+        sizeof(struct tb_worker) + lanes_size + plane->device_count * sizeof(struct tb_tx_counts);
     struct tb_arena arena = {0};
     struct tb_worker *worker = tb_arena_reserve(&arena, size, options->node);
     if (!worker || !tb_arena_back(&arena, 0, size)) {
@@ -66,7 +67,7 @@ struct tb_worker *tb_worker_create(struct tb_plane *plane, const struct tb_worke
     }
     worker->arena = arena;
     worker->lanes = (struct tb_lane *)(worker + 1);
-    worker->public.tx_refused = (uint64_t *)((uint8_t *)worker->lanes + lanes_size);
+    worker->public.tx = (struct tb_tx_counts *)((uint8_t *)worker->lanes + lanes_size);
     worker->plane = plane;
     worker->index = options->index;
     worker->identities = plane->directory.identities[options->index];

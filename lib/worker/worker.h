@@ -67,6 +67,10 @@ struct tb_worker_stats {
     uint64_t drops[TB_DROP_COUNT];
 };
 
+struct tb_tx_counts {
+    uint64_t taken, refused; /* frames for which the queue had room, and had none */
+};
+
 enum tb_inbox {
     TB_INBOX_HOST,
     TB_INBOX_PING,
@@ -90,8 +94,8 @@ struct tb_worker_public {
     /* The worker writes the rest. */
     uint64_t horizon_ns TB_LINE_ALIGNED; /* all that reached its queues by then is dealt with */
     uint64_t commands_done TB_LINE_ALIGNED;
-    uint64_t verdict_ns;  /* when a silent session will next be judged; TB_NEVER if none soon */
-    uint64_t *tx_refused; /* by device: frames for which the queue had no room */
+    uint64_t verdict_ns;     /* when a silent session will next be judged; TB_NEVER if none soon */
+    struct tb_tx_counts *tx; /* by device */
     struct tb_worker_stats stats TB_LINE_ALIGNED;
 };
 
