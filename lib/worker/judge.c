@@ -73,8 +73,10 @@ static bool is_in_doubt(const struct tb_worker *worker, uint32_t index,
     const struct tb_slot *slot = &worker->shard.slots[index];
     uint64_t from_ns = has_grace(slot, deadline) ? slot->grace_from_ns : deadline->since_ns;
     bool awaits_answers = deadline->since_ns != slot->bfd.last_rx_ns; /* to Polls or Echo packets */
+    bool asked_late = worker->stall_end_ns - worker->stall_ns <= from_ns &&
+                      worker->stall_end_ns > from_ns + (deadline->at_ns - from_ns) / 8;
     return tb_blind_ns(worker, index) > from_ns ||
-           (awaits_answers && worker->tx_lost_ns >= from_ns);
+           (awaits_answers && (worker->tx_lost_ns >= from_ns || asked_late));
 }
 
 /* False if it has had its grace. Waiting brings no answer to a roll call back, so that is repeated.

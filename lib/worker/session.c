@@ -29,7 +29,7 @@ static bool may_have_missed_us(const struct tb_bfd_session *session)
 
 static bool we_fell_silent(const struct tb_worker *worker, const struct tb_visit *visit)
 {
-    if (!may_have_missed_us(visit->session))
+    if (!may_have_missed_us(visit->session) || visit->before.tx_interval_us == 0)
         return false;
     uint64_t interval_ns = visit->before.tx_interval_us * TB_US;
     uint64_t its_detection_ns = interval_ns * visit->session->params->multiplier;
