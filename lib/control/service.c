@@ -15,6 +15,8 @@
 #define REQUESTS_MAX 64
 #define REQUEST_SIZE_MAX ((size_t)64 << 20) /* for one, and for all that are coming in together */
 #define SMALL_REQUEST ((size_t)64 << 10)
+#define VALUES_MAX 1024
+#define READ_AHEAD ((size_t)256 << 10)
 #define REPLY_BACKLOG ((size_t)256 << 10)
 #define READ_TIMEOUT_S 10
 #define WRITE_TIMEOUT_S 600 /* someone may be reading it in a pager */
@@ -110,17 +112,47 @@ static size_t bytes_coming_in(const struct tb_service *service)
     return total;
 }
 
+/* A small value takes Jansson a hundred times its text, so they are counted first. */
+static bool has_too_many_values(const char *line, size_t size)
+{
+    unsigned values = 0;
+    bool quoted = false;
+    for (size_t i = 0; i < size && values <= VALUES_MAX; i++) {
+        if (line[i] == '\\')
+            i++;
+        else if (line[i] == '"')
+            quoted = !quoted;
+        else
+            values += !quoted && line[i] == ',';
+    }
+    return values > VALUES_MAX;
+}
+
 static void parse_line(struct tb_request *request, struct evbuffer *input, size_t size)
 {
     json_error_t error;
     const char *line = (const char *)evbuffer_pullup(input, (ev_ssize_t)size + 1);
-    request->json = json_loadb(line, size, JSON_REJECT_DUPLICATES, &error);
+    bool too_many = has_too_many_values(line, size);
+    request->json = too_many ? NULL : json_loadb(line, size, JSON_REJECT_DUPLICATES, &error);
     evbuffer_drain(input, evbuffer_get_length(input));
     /* Not Jansson's message: it quotes the text, which may hold a secret. */
     if (request->json)
         tb_request_dispatch(request);
+    else if (too_many)
+        tb_reply_refusal(request, "the request has more than %d values", VALUES_MAX);
     else
         tb_reply_refusal(request, "the request is not valid JSON, at byte %d", error.position);
+}
+
+/* libevent takes 4 KiB in a pass of its loop, which would be seconds for a large `add`. */
+static void read_ahead(struct bufferevent *socket, struct evbuffer *input)
+{
+    size_t most = evbuffer_get_length(input) + READ_AHEAD;
+    evbuffer_unfreeze(input, 0);
+    while (evbuffer_get_length(input) < most &&
+           evbuffer_read(input, bufferevent_getfd(socket), -1) > 0)
+        ;
+    evbuffer_freeze(input, 0);
 }
 
 static void on_input(struct bufferevent *socket, void *context)
@@ -133,6 +165,10 @@ static void on_input(struct bufferevent *socket, void *context)
         return;
     }
 
+    if (size > SMALL_REQUEST) {
+        read_ahead(socket, input);
+        size = evbuffer_get_length(input);
+    }
     struct evbuffer_ptr from;
     evbuffer_ptr_set(input, &from, request->searched, EVBUFFER_PTR_SET);
     ev_ssize_t end = evbuffer_search(input, "\n", 1, &from).pos;
