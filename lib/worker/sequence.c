@@ -16,7 +16,8 @@ static bool is_forgotten(const struct tb_slot *slot, uint64_t last_ns, uint64_t 
 
 /*
  * Packets that we lost ourselves took sequence numbers with them. Refusing the next ones would
- * turn our blindness into a Down, so after it any number further ahead will do.
+ * turn our blindness into a Down, so after it any number further ahead will do. The same goes for a
+ * silence that a stall may have hidden: a backlog without stamps seems to come all at once.
  */
 static bool may_leave_window(const struct tb_worker *worker, uint32_t index, uint32_t sequence,
                              uint64_t arrival_ns)
@@ -26,7 +27,8 @@ static bool may_leave_window(const struct tb_worker *worker, uint32_t index, uin
     if (!slot->auth_seq_known || is_forgotten(slot, last_ns, arrival_ns))
         return true;
     return (int32_t)(sequence - slot->rcv_auth_seq) > 0 &&
-           (slot->auth_seq_loose || tb_blind_ns(worker, index) >= last_ns);
+           (slot->auth_seq_loose || tb_blind_ns(worker, index) >= last_ns ||
+            is_forgotten(slot, last_ns, arrival_ns + tb_longest_wait_ns(worker->plane, last_ns)));
 }
 
 bool tb_take_sequence(struct tb_worker *worker, uint32_t index, const struct tb_auth_check *check,

@@ -99,6 +99,8 @@ static inline void tb_note_lateness(struct tb_worker *worker, uint64_t due_ns)
 
 /* worker.c: when it last lost a frame to send, or ended a stall of at least `stall_ns` */
 uint64_t tb_unsent_ns(const struct tb_worker *worker, uint64_t stall_ns);
+/* How long a packet that some worker read at `read_ns` may have waited through a stall. */
+uint64_t tb_longest_wait_ns(const struct tb_plane *plane, uint64_t read_ns);
 
 /* poll.c: reading queues and hand-over rings */
 bool tb_poll_queues(struct tb_worker *worker);

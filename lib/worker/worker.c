@@ -122,8 +122,8 @@ static void note_stall(struct tb_worker *worker)
         TB_POKE(worker->public.stats.longest_stall_ns, stall_ns);
     if (stall_ns > worker->stall_ns ||
         worker->now_ns - worker->stall_end_ns > worker->stall_ns + STALL_MEMORY_NS) {
-        worker->stall_ns = stall_ns;
-        worker->stall_end_ns = worker->now_ns;
+        TB_POKE(worker->stall_ns, stall_ns);
+        TB_POKE(worker->stall_end_ns, worker->now_ns);
     }
 }
 
@@ -132,6 +132,18 @@ uint64_t tb_unsent_ns(const struct tb_worker *worker, uint64_t stall_ns)
     if (worker->now_ns - worker->step_ns >= stall_ns) /* in this very step */
         return worker->now_ns;
     return tb_max(worker->tx_lost_ns, worker->stall_ns >= stall_ns ? worker->stall_end_ns : 0);
+}
+
+uint64_t tb_longest_wait_ns(const struct tb_plane *plane, uint64_t read_ns)
+{
+    uint64_t longest_ns = 0;
+    for (unsigned i = 0; i < plane->worker_count; i++) {
+        /* A stall hides shorter ones for as long as it is remembered; then comes their backlog. */
+        uint64_t stall_ns = TB_PEEK(plane->workers[i]->stall_ns);
+        if (read_ns <= TB_PEEK(plane->workers[i]->stall_end_ns) + 2 * stall_ns + STALL_MEMORY_NS)
+            longest_ns = tb_max(longest_ns, stall_ns);
+    }
+    return longest_ns;
 }
 
 bool tb_worker_step(struct tb_worker *worker)
