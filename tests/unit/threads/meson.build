@@ -1,0 +1,2 @@
+sources = files('threads_test.cc')
+needs = [control_dep]
