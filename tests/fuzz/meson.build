@@ -6,11 +6,8 @@ fuzz_targets = {
   'config': [config_dep],
   'control': [rig_dep],
   'frame': [rig_dep],
-<<<<<<< HEAD
   'lsp_ping': [rig_dep],
-=======
   'frr': [rig_dep, frr_dep],
->>>>>>> 60f59d4 (Be a data plane for FRR's distributed BFD)
 }
 
 foreach name, needs : fuzz_targets
