@@ -9,7 +9,9 @@ cc = meson.get_compiler('c')
 add_project_arguments('-D_GNU_SOURCE', '-DTB_VERSION="@0@"'.format(meson.project_version()),
   language: 'c')
 if get_option('fuzz')
-  add_project_arguments('-fsanitize=fuzzer-no-link', language: 'c')
+  add_project_arguments('-fsanitize=fuzzer-no-link',
+    '-fsanitize-coverage-ignorelist=' + meson.project_source_root() / 'tests/fuzz/untraced.txt',
+    language: 'c')
 endif
 
 dpdk = dependency('libdpdk', version: '>=22.11', include_type: 'system')

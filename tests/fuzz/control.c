@@ -76,7 +76,7 @@ static void await_answer(int fd)
 
 static void play_client(struct rig *rig, const uint8_t *line, size_t size)
 {
-    uint8_t manner = size > 0 && memchr("!./", line[0], 3) ? line[0] : 0;
+    uint8_t manner = size > 0 && strchr("!./", line[0]) ? line[0] : 0;
     line += manner != 0;
     size -= manner != 0;
     int ends[2];
