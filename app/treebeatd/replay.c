@@ -78,7 +78,8 @@ static bool start_engine(struct replay *replay, struct tb_config *config, struct
     struct tb_link *links = tb_alloc(devices, sizeof(*links));
     replay->queues = tb_alloc(devices, sizeof(*replay->queues));
     for (unsigned i = 0; i < devices; i++) {
-        replay->queues[i].queue = (struct tb_queue){receive, reserve, send_frames, UINT32_MAX / 2};
+        replay->queues[i].queue =
+            (struct tb_queue){receive, reserve, send_frames, UINT32_MAX, true};
         replay->queues[i].replay = replay;
         links[i] =
             (struct tb_link){{&replay->queues[i].queue}, {{2, 0, 0, 0, 0, i + 1}}, true, false};
@@ -93,6 +94,7 @@ static bool start_engine(struct replay *replay, struct tb_config *config, struct
         .wall_offset_ns = (int64_t)(replay->first_frame_ns - START_NS),
         .seed = SEED,
         .repeatable = true,
+        .event_ring_most = 16384,
     };
     replay->engine = tb_engine_create(&options, error);
     free(links);

@@ -158,6 +158,8 @@ static bool build(struct tb_engine *engine, const struct tb_engine_options *opti
     init_books(engine, options);
     struct tb_export_sizes sizes = {engine->slot_capacity, TB_ENTRY_INDEXES,
                                     options->config->dataplane.event_ring};
+    if (options->event_ring_most != 0)
+        sizes.events = tb_min(sizes.events, options->event_ring_most);
     if (!(engine->exported = tb_export_create(options->run_dir, sizes, error)))
         return false;
 

@@ -25,8 +25,9 @@ struct tb_engine_options {
     struct tb_clock clock;
     int64_t wall_offset_ns; /* the Unix time less the clock's */
     uint64_t seed;
-    bool repeatable;     /* draw even secrets from the seed, as replay and tests need */
-    const char *run_dir; /* NULL: the export is anonymous */
+    bool repeatable;          /* draw even secrets from the seed, as replay and tests need */
+    uint32_t event_ring_most; /* for a caller that reads events after each step; 0: no limit */
+    const char *run_dir;      /* NULL: the export is anonymous */
 };
 
 struct tb_engine;

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include <dlfcn.h>
 #include <rte_dev.h>
 #include <rte_ethdev.h>
 #include <rte_flow.h>
@@ -11,6 +12,8 @@
 #include <rte_mbuf.h>
 #include <rte_telemetry.h>
 #include <rte_version.h>
+
+#include "port/memif_ring.h"
 
 #define TB_DPDK_SINCE(year, month) (RTE_VERSION >= RTE_VERSION_NUM(year, month, 0, 0))
 
@@ -65,4 +68,51 @@ static inline int tb_memif_ring_size(uint16_t port, uint16_t index, const struct
     if (!rte_mem_virt2memseg_list(ring->interrupt) || ring->log2_size > 15)
         return -1;
     return rte_intr_fd_get(ring->interrupt) < 0 ? 0 : 1 << ring->log2_size;
+}
+
+/* The memif driver's private record of a region of shared memory. */
+struct tb_memif_region {
+    const uint8_t *address;
+    uint64_t size;
+};
+
+/*
+ * The first region of a connected memif port; NULL if any step fails its check. No call gives it.
+ * An ethdev starts with a few pointers, whose number varies: one is to its data, which begins with
+ * its name, and the next to the driver's table of regions.
+ */
+static inline const struct tb_memif_region *tb_memif_first_region(uint16_t port)
+{
+    void *const *(*find_ethdev)(const char *) = dlsym(RTLD_DEFAULT, "rte_eth_dev_allocated");
+    char name[RTE_ETH_NAME_MAX_LEN];
+    void *const *words =
+        find_ethdev && rte_eth_dev_get_name_by_port(port, name) == 0 ? find_ethdev(name) : NULL;
+
+    for (unsigned i = 0; words && i < 16; i++) {
+        if (!rte_mem_virt2memseg_list(words[i]) || strcmp(words[i], name) != 0)
+            continue;
+        const struct tb_memif_region *const *regions = words[i + 1];
+        return rte_mem_virt2memseg_list(regions) && rte_mem_virt2memseg_list(regions[0]) &&
+                       regions[0]->address
+                   ? regions[0]
+                   : NULL;
+    }
+    return NULL;
+}
+
+/* A receive queue's ring, once tb_memif_ring_size has given its size. */
+static inline struct tb_memif_view tb_memif_view(uint16_t port, uint16_t index, uint32_t size,
+                                                 bool server)
+{
+    const struct tb_memif_queue *queue = rte_eth_fp_ops[port].rxq.data[index];
+    const struct tb_memif_region *region = tb_memif_first_region(port);
+    struct tb_memif_view view = {.size = size, .server = server};
+    if (!region || queue->region != 0 ||
+        queue->ring_offset + sizeof(*view.ring) + size * sizeof(view.ring->slots[0]) > region->size)
+        return view;
+
+    const struct tb_memif_shared_ring *ring = (const void *)(region->address + queue->ring_offset);
+    view.ring = ring->cookie == TB_MEMIF_COOKIE ? ring : NULL;
+    view.region = region->address;
+    return view;
 }

@@ -43,6 +43,7 @@ struct tb_port_queue {
     atomic_bool open;
     atomic_bool inside;
     atomic_uint ring_size;
+    struct tb_memif_view memif; /* set while the gate is closed */
 
     struct rte_mbuf *held[TB_BURST]; /* the last burst received */
     struct rte_mbuf *lent[TB_BURST];

@@ -74,6 +74,8 @@ static void open_gates(struct memif *memif)
         if (slots == 0 || (slots < 0 && i > 0 && memif->server))
             continue;
         atomic_store(&queue->ring_size, slots > 0 ? slots : TB_BURST);
+        queue->memif = slots > 0 ? tb_memif_view(device->port, i, slots, memif->server)
+                                 : (struct tb_memif_view){0};
         atomic_store(&queue->open, true);
     }
     memif->connected = true;

@@ -143,11 +143,14 @@ static void receive_gated(struct tb_queue *base, struct tb_burst *burst)
 {
     struct tb_port_queue *queue = port_queue(base);
     bool open = enter_gate(queue);
+    base->depth = atomic_load_explicit(&queue->ring_size, memory_order_relaxed);
+    base->tells_full = open && queue->memif.ring && base->depth > 4 * TB_BURST;
+    bool full = base->tells_full && tb_memif_prefetch(&queue->memif) + TB_BURST >= base->depth;
     free_held(queue);
     bool empty = !open || fetch(queue);
     leave_gate(queue);
-    base->depth = atomic_load_explicit(&queue->ring_size, memory_order_relaxed);
     describe(queue, burst, empty);
+    burst->lost |= full && !empty;
 }
 
 static unsigned send_gated(struct tb_queue *base, const uint16_t *sizes, unsigned count)

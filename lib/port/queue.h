@@ -36,5 +36,6 @@ struct tb_queue {
      * accepted; the rest are dropped.
      */
     unsigned (*send)(struct tb_queue *queue, const uint16_t *sizes, unsigned count);
-    uint32_t depth; /* the most frames that can wait to be received */
+    uint32_t depth;  /* the most frames that can wait to be received */
+    bool tells_full; /* `lost` is set whenever that many do, so a long backlog alone is no loss */
 };

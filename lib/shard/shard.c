@@ -11,7 +11,11 @@ bool tb_shard_init(struct tb_shard *shard, struct tb_shard_memory *memory, uint3
     shard->slots = tb_arena_reserve(&memory->slots, capacity * sizeof(*shard->slots), node);
     shard->senders = tb_arena_reserve(&memory->senders, capacity * sizeof(*shard->senders), node);
     shard->unreported = tb_arena_reserve(&memory->unreported, capacity / 8 + 8, node);
-    return shard->hot && shard->slots && shard->senders && shard->unreported &&
+    uint32_t blocks = capacity / TB_BLOCK_SLOTS + 1;
+    shard->blocks = tb_arena_reserve(&memory->blocks, blocks * sizeof(*shard->blocks), node);
+    return shard->hot && shard->slots && shard->senders && shard->blocks &&
+           tb_wheel_init(&shard->watching, &memory->watching, blocks, node, now_ns) &&
+           shard->unreported &&
            tb_wheel_init(&shard->detection, &memory->detection, capacity, node, now_ns) &&
            tb_wheel_init(&shard->sending, &memory->sending, capacity, node, now_ns);
 }
@@ -21,7 +25,9 @@ void tb_shard_release(struct tb_shard_memory *memory)
     tb_arena_release(&memory->hot);
     tb_arena_release(&memory->slots);
     tb_arena_release(&memory->senders);
+    tb_arena_release(&memory->blocks);
     tb_arena_release(&memory->unreported);
+    tb_wheel_release(&memory->watching);
     tb_wheel_release(&memory->detection);
     tb_wheel_release(&memory->sending);
 }
@@ -39,5 +45,7 @@ bool tb_shard_back(struct tb_shard_memory *memory, uint32_t slot, bool sends)
     return back_element(&memory->hot, slot, sizeof(struct tb_hot)) &&
            back_element(&memory->slots, slot, sizeof(struct tb_slot)) &&
            back_element(&memory->unreported, slot / 64, sizeof(uint64_t)) &&
+           back_element(&memory->blocks, slot / TB_BLOCK_SLOTS, sizeof(struct tb_block)) &&
+           tb_wheel_back(&memory->watching, slot / TB_BLOCK_SLOTS) &&
            tb_wheel_back(&memory->detection, slot);
 }

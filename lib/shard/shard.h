@@ -87,19 +87,29 @@ struct tb_sender {
     };
 } TB_LINE_ALIGNED;
 
+/* Neighbouring slots that share a detection timer while they are healthy: see watch.c. */
+#define TB_BLOCK_SLOTS 32
+struct tb_block {
+    uint64_t at_ns;   /* no member's deadline is earlier */
+    uint32_t members; /* a bit for each slot */
+    uint32_t silence_us;
+};
+
 struct tb_shard {
     struct tb_hot *hot;
     struct tb_slot *slots;
     struct tb_sender *senders;
+    struct tb_block *blocks;
     uint64_t *unreported;      /* a bit for each slot of which the control thread has old news */
     struct tb_wheel detection; /* runs on the time up to which the queues have been read */
+    struct tb_wheel watching;  /* the same, for blocks */
     struct tb_wheel sending;   /* runs on the clock */
 };
 
 /* The memory of a shard, which the control thread looks after. */
 struct tb_shard_memory {
-    struct tb_arena hot, slots, senders, unreported;
-    struct tb_wheel_memory detection, sending;
+    struct tb_arena hot, slots, senders, blocks, unreported;
+    struct tb_wheel_memory detection, watching, sending;
 };
 
 /* Slots run from 1 to `capacity` - 1. */

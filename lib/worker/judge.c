@@ -4,17 +4,15 @@
  */
 #include "worker/stages.h"
 
-#define TIMER_BATCH 64
 #define BATCHES_IN_STEP 8
 #define SLOTS_IN_STEP 512
-#define FORESIGHT_NS (UINT64_C(2) << TB_WHEEL_COARSE_SHIFT) /* when a timer last comes up early */
 #define RETRY_NS (32 * TB_US)
 
 uint64_t tb_blind_ns(const struct tb_worker *worker, uint32_t slot)
 {
     const struct tb_plane *plane = worker->plane;
     const struct tb_session_key *key = &worker->identities[slot].key;
-    if (tb_keeps_to_port(key))
+    if (plane->device_count > 1 && tb_keeps_to_port(key))
         return TB_PEEK(plane->devices[plane->ports[key->port].device].blind_ns);
 
     uint64_t latest_ns = 0;
@@ -52,7 +50,7 @@ void tb_arm_detection(struct tb_worker *worker, uint32_t index)
     slot->armed_silence_us = silence_us;
     worker->shortest_silence_ns =
         tb_min(worker->shortest_silence_ns, deadline.at_ns - slot->bfd.last_rx_ns);
-    tb_wheel_set(&worker->shard.detection, (struct tb_timer){index, silence_us}, deadline.at_ns);
+    tb_watch(worker, (struct tb_timer){index, silence_us}, deadline.at_ns);
 }
 
 uint64_t tb_others_horizon_ns(const struct tb_worker *worker, unsigned except)
@@ -79,8 +77,7 @@ static bool is_in_doubt(const struct tb_worker *worker, uint32_t index,
            (awaits_answers && (worker->tx_lost_ns >= from_ns || asked_late));
 }
 
-/* False if it has had its grace. Waiting brings no answer to a roll call back, so that is repeated.
- */
+/* False if it has had one. Waiting brings no answer to a roll call back, so that is repeated. */
 static bool give_grace(struct tb_worker *worker, uint32_t index,
                        const struct tb_bfd_deadline *deadline)
 {
@@ -140,62 +137,22 @@ static void judge(struct tb_worker *worker, const uint32_t *slots, unsigned coun
         else if (deadline.at_ns > worker->horizon_ns)
             tb_arm_detection(worker, slots[i]);
         else /* another worker is behind */
-            tb_wheel_set(&worker->shard.detection, (struct tb_timer){slots[i], 0},
-                         worker->horizon_ns + RETRY_NS);
+            tb_watch(worker, (struct tb_timer){slots[i], 0}, worker->horizon_ns + RETRY_NS);
     }
-}
-
-/* Puts back the timers whose sessions have heard a packet since, and lists the others. */
-static unsigned sift(struct tb_worker *worker, const struct tb_timer *timers, unsigned count,
-                     uint32_t *due)
-{
-    struct tb_wheel *wheel = &worker->shard.detection;
-    const struct tb_hot *hot = worker->shard.hot;
-    unsigned due_count = 0;
-
-    for (unsigned i = 0; i < count; i++) {
-        __builtin_prefetch(&hot[timers[i].slot]);
-        __builtin_prefetch(&wheel->cell_of[timers[i].slot], 1);
-    }
-    for (unsigned i = 0; i < count; i++) {
-        struct tb_timer timer = timers[i];
-        uint64_t at_ns = hot[timer.slot].last_rx_ns + timer.silence_us * TB_US;
-        if (tb_likely(timer.silence_us != 0 && at_ns > wheel->now_ns)) {
-            tb_wheel_put(wheel, timer, at_ns);
-            if (tb_unlikely(at_ns - wheel->now_ns < FORESIGHT_NS))
-                worker->overdue_ns = tb_max(worker->overdue_ns, at_ns);
-        } else {
-            tb_wheel_forget(wheel, timer.slot);
-            tb_prefetch(&worker->shard.slots[timer.slot], sizeof(struct tb_slot));
-            due[due_count++] = timer.slot;
-        }
-    }
-    return due_count;
-}
-
-/* A worker cannot wake the control thread, but can tell it when a verdict is likely. */
-void tb_forecast_verdict(struct tb_worker *worker)
-{
-    const struct tb_wheel *wheel = &worker->shard.detection;
-    uint64_t verdict_ns = TB_NEVER, until_ns = worker->overdue_ns + RETRY_NS;
-    if (tb_unlikely(wheel->now_ns < until_ns))
-        verdict_ns = tb_wheel_next_ns(wheel, until_ns);
-    if (tb_unlikely(verdict_ns != worker->public.verdict_ns))
-        TB_PUBLISH(worker->public.verdict_ns, verdict_ns);
 }
 
 bool tb_judge_timers(struct tb_worker *worker)
 {
-    struct tb_timer timers[TIMER_BATCH];
-    uint32_t due[TIMER_BATCH];
-    for (unsigned batch = 0; batch < BATCHES_IN_STEP; batch++) {
-        unsigned count =
-            tb_wheel_take(&worker->shard.detection, worker->horizon_ns, timers, TIMER_BATCH);
-        unsigned due_count = sift(worker, timers, count, due);
+    uint32_t due[TB_DUE_MAX];
+    bool busy = tb_watch_blocks(worker);
+    /* Reading comes first: falling further behind would only make more sessions look silent. */
+    unsigned batches = worker->behind ? 1 : BATCHES_IN_STEP;
+    for (unsigned batch = 0; batch < batches; batch++) {
+        unsigned due_count, count = tb_watch_take(worker, due, &due_count);
         if (due_count > 0)
             judge(worker, due, due_count);
-        if (count < TIMER_BATCH)
-            return batch + count > 0;
+        if (count < TB_DUE_MAX)
+            return busy || batch + count > 0;
     }
     return true;
 }

@@ -17,6 +17,7 @@ worker_sources = files(
   'send.c',
   'sequence.c',
   'session.c',
+  'watch.c',
   'worker.c',
 )
 worker_needs = [shard_dep, port_dep]

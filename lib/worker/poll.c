@@ -35,11 +35,16 @@ static void advance_horizon(struct tb_worker *worker, unsigned device, uint64_t 
     if (lane->run_length == 0)
         lane->run_start_ns = before_ns;
     lane->run_length += burst->count;
+    /* A queue that cannot say so itself may have been full if a queueful came without a pause. */
+    bool maybe_full =
+        !lane->queue->tells_full && lane->run_length + tb_min(FULL_MARGIN, depth / 8) >= depth;
     /* Frames from before a loss may be read up to a queueful after it was noticed. */
-    if (tb_unlikely(burst->lost || lane->was_full ||
-                    lane->run_length + tb_min(FULL_MARGIN, depth / 8) >= depth)) {
+    if (tb_unlikely(burst->lost || maybe_full || lane->before_loss > 0)) {
         tb_note_blind(worker, device);
-        lane->was_full = !burst->drained;
+        if (burst->lost || maybe_full)
+            lane->before_loss = depth;
+        lane->before_loss =
+            burst->drained ? 0 : lane->before_loss - tb_min(lane->before_loss, burst->count);
     }
 
     /* Without buffers nothing can be read. That is blindness, and must not stop the clock. */
@@ -77,10 +82,12 @@ bool tb_poll_queues(struct tb_worker *worker)
 {
     uint64_t horizon_ns = TB_NEVER;
     unsigned total = 0;
+    worker->behind = false;
     for (unsigned device = 0; device < worker->plane->device_count; device++) {
         if (!worker->lanes[device].queue)
             continue;
         total += poll_queue(worker, device);
+        worker->behind |= worker->lanes[device].run_length > 0;
         horizon_ns = tb_min(horizon_ns, worker->lanes[device].horizon_ns);
     }
     tb_count(&worker->public.stats.rx_packets, total);

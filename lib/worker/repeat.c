@@ -130,7 +130,9 @@ static void find_sessions(const struct tb_worker *worker, unsigned device,
     for (size_t i = 0; i < count; i++) {
         tb_ref ref = glances->refs[i] = TB_OBSERVE(*glances->cells[i]);
         __builtin_prefetch(&hot[tb_ref_slot(ref)], 1);
-        if (tb_unlikely((glances->of[i].shape & TB_SHAPE_SIZE) > TB_IMAGE_HOT))
+        if (tb_unlikely(ref == 0) && glances->of[i].port < TB_NO_PORT) /* it may be a new head's */
+            __builtin_prefetch(&tables[glances->of[i].port].paths[glances->of[i].cell]);
+        else if (tb_unlikely((glances->of[i].shape & TB_SHAPE_SIZE) > TB_IMAGE_HOT))
             __builtin_prefetch(worker->shard.slots[tb_ref_slot(ref)].image_rest);
     }
 }

@@ -64,7 +64,7 @@ static void retire(struct tb_worker *worker, uint32_t index)
     struct tb_shard *shard = &worker->shard;
     struct tb_timer timer = {index, 0};
     shard->slots[index].live = false;
-    tb_wheel_set(&shard->detection, timer, TB_NEVER);
+    tb_watch(worker, timer, TB_NEVER);
     if (shard->slots[index].sends) {
         tb_wheel_set(&shard->sending, timer, TB_NEVER);
         tb_ring_leave(shard, index);

@@ -18,7 +18,7 @@ struct tb_lane {
     uint64_t blind_until_ns;
     uint32_t run_length;
     uint32_t link_failures; /* that it has acted on */
-    bool was_full;          /* since it was last empty */
+    uint32_t before_loss;   /* frames still to be read that may be from before the queue was full */
     bool failing;           /* its sessions are being taken Down */
     unsigned lent, filled;
     uint8_t *buffers[TB_TX_BATCH];
@@ -55,6 +55,7 @@ struct tb_worker {
     struct tb_random random;
     struct tb_lane *lanes; /* by device */
     bool was_busy, capturing;
+    bool behind; /* a queue still had frames when this step moved on */
 
     uint32_t slot_end; /* above every slot that it has used */
     uint32_t unreported, unreported_word;
@@ -171,9 +172,17 @@ void tb_report_past(struct tb_worker *worker, uint32_t slot, const struct tb_sta
 void tb_report_later(struct tb_worker *worker, uint32_t slot);
 bool tb_report_backlog(struct tb_worker *worker);
 
-/* judge.c: detection timers */
-bool tb_judge_timers(struct tb_worker *worker);
+/* watch.c: detection timers */
+#define TB_DUE_MAX 64
+/* Sets, moves or, with TB_NEVER, cancels a session's timer. */
+void tb_watch(struct tb_worker *worker, struct tb_timer timer, uint64_t at_ns);
+bool tb_watch_blocks(struct tb_worker *worker);
+/* Looks at up to TB_DUE_MAX timers, and returns how many. Those in `due` are no longer set. */
+unsigned tb_watch_take(struct tb_worker *worker, uint32_t *due, unsigned *due_count);
 void tb_forecast_verdict(struct tb_worker *worker);
+
+/* judge.c: verdicts */
+bool tb_judge_timers(struct tb_worker *worker);
 void tb_arm_detection(struct tb_worker *worker, uint32_t slot);
 bool tb_fail_links(struct tb_worker *worker);
 /* The last time at which one of the session's packets may have been lost on our side. */

@@ -177,6 +177,7 @@ uint64_t tb_worker_rest_until(struct tb_worker *worker, uint64_t limit_ns)
 {
     limit_ns = tb_wheel_next_ns(&worker->shard.sending, limit_ns);
     limit_ns = tb_wheel_next_ns(&worker->shard.detection, limit_ns);
+    limit_ns = tb_wheel_next_ns(&worker->shard.watching, limit_ns);
     return worker->awake_by_ns = tb_max(limit_ns, worker->now_ns);
 }
 

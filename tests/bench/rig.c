@@ -148,7 +148,7 @@ void rig_start(struct rig *rig, struct rig_options options)
     *rig = (struct rig){.workers = options.workers};
     for (unsigned i = 0; i < options.workers; i++) {
         struct stream *stream = &rig->streams[i];
-        stream->queue = (struct tb_queue){receive, reserve, NULL, 4096};
+        stream->queue = (struct tb_queue){receive, reserve, NULL, 4096, true};
         stream->sessions = options.sessions;
         stream->now_ns = TB_SECOND;
         stream->frame_ps = 1000 * RIG_PASS_NS / options.sessions;

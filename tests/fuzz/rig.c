@@ -183,7 +183,7 @@ static void build(void)
     struct tb_error error;
     RIG_REQUIRE(options.workers >= 1 && options.workers <= RIG_WORKERS_MAX);
     for (unsigned i = 0; i < options.workers; i++) {
-        queues[i].base = (struct tb_queue){receive, reserve, send_frames, DEPTH};
+        queues[i].base = (struct tb_queue){receive, reserve, send_frames, DEPTH, false};
         link.queues[i] = &queues[i].base;
     }
 
@@ -195,7 +195,8 @@ static void build(void)
                                        .cores = zeros,
                                        .nodes = zeros,
                                        .clock = {read_clock, NULL},
-                                       .repeatable = true};
+                                       .repeatable = true,
+                                       .event_ring_most = 4096};
     if (!(rig.engine = tb_engine_create(&wanted, &error)))
         rig_fail(error.text, __FILE__, __LINE__);
     for_mapped_memory(__lsan_register_root_region);

@@ -93,7 +93,8 @@ Node::Node(Network &network, const std::string &yaml, const NodeOptions &options
     link.partial_checksums = options.partial_checksums;
     for (unsigned i = 0; i < options.workers; i++) {
         Queue &queue = *queues.emplace_back(std::make_unique<Queue>());
-        static_cast<tb_queue &>(queue) = {queue_receive, queue_reserve, queue_send, options.depth};
+        static_cast<tb_queue &>(queue) = {queue_receive, queue_reserve, queue_send, options.depth,
+                                          false};
         queue.node = this;
         link.queues[i] = &queue;
     }
@@ -109,6 +110,7 @@ Node::Node(Network &network, const std::string &yaml, const NodeOptions &options
     wanted.wall_offset_ns = Network::EPOCH_NS;
     wanted.seed = number;
     wanted.repeatable = true;
+    wanted.event_ring_most = 16384;
     if (!wanted.config || !(engine = tb_engine_create(&wanted, &error)))
         throw std::runtime_error(error.text);
 

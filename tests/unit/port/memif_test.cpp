@@ -128,6 +128,24 @@ TEST_F(Memif, DepthIsTheRingThatTheClientChose)
     }
 }
 
+TEST_F(Memif, EitherEndTellsAFullRingFromALongBacklog)
+{
+    Device server(end("server")), client(end("client", ",rsize=10"));
+    ASSERT_TRUE(connect(server, client));
+    client.drain(); // which offers its slots
+    for (auto [from, to] : {std::pair{&client, &server}, {&server, &client}}) {
+        for (unsigned bursts : {12, 16}) {
+            for (unsigned i = 0; i < bursts; i++)
+                ASSERT_EQ(from->send(TB_BURST), unsigned{TB_BURST});
+            tb_burst burst;
+            to->queue()->receive(to->queue(), &burst);
+            EXPECT_TRUE(to->queue()->tells_full);
+            EXPECT_EQ(burst.lost, bursts == 16);
+            EXPECT_EQ(to->drain(), (bursts - 1) * TB_BURST);
+        }
+    }
+}
+
 TEST_F(Memif, AQueueThatTheClientDidNotMakeStaysEmpty)
 {
     Device server(end("server", ",queues=2"), 2);

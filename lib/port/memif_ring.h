@@ -1,0 +1,62 @@
+/*
+ * A look into a memif receive ring, past the driver, which neither says how full it is nor
+ * prefetches. Its slots were last touched on another core, so without that every frame waits out a
+ * cache miss. Nothing here writes, and it is valid only while the queue's gate is open.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "port/queue.h"
+
+#define TB_MEMIF_COOKIE 0x3e31f20
+#define TB_MEMIF_LINE 64
+
+/* As the memif protocol fixes it. */
+struct tb_memif_shared_ring {
+    uint32_t cookie;
+    uint16_t flags;
+    uint16_t head;                                         /* written by the client */
+    uint16_t tail __attribute__((aligned(TB_MEMIF_LINE))); /* written by the server */
+    struct {
+        uint16_t flags, region;
+        uint32_t length, offset, metadata;
+    } slots[] __attribute__((aligned(TB_MEMIF_LINE)));
+};
+
+struct tb_memif_view {
+    const struct tb_memif_shared_ring *ring; /* NULL: it could not be found */
+    const uint8_t *region;                   /* the first; frames in others are not prefetched */
+    uint32_t size;
+    uint16_t prefetched; /* the slot up to which that is done */
+    bool server;
+};
+
+/* Fetches this burst's frames and the next one's, and returns how many frames are waiting. */
+static inline unsigned tb_memif_prefetch(struct tb_memif_view *view)
+{
+    const struct tb_memif_shared_ring *ring = view->ring;
+    uint16_t head = __atomic_load_n(&ring->head, __ATOMIC_RELAXED);
+    uint16_t tail = __atomic_load_n(&ring->tail, __ATOMIC_RELAXED);
+    /* A client keeps `head` a whole ring ahead of what it has read. */
+    uint16_t first = view->server ? tail : head - view->size;
+    unsigned waiting = (uint16_t)((view->server ? head : tail) - first), mask = view->size - 1;
+    unsigned end = waiting < 2 * TB_BURST ? waiting : 2 * TB_BURST;
+    unsigned done = (uint16_t)(view->prefetched - first);
+    if (done > end)
+        done = 0;
+
+    for (unsigned i = done; i < end + TB_BURST && i < waiting; i += 4)
+        __builtin_prefetch(&ring->slots[(first + i) & mask]);
+    for (unsigned i = done; i < end; i++) {
+        unsigned slot = (first + i) & mask;
+        const uint8_t *frame =
+            view->region + __atomic_load_n(&ring->slots[slot].offset, __ATOMIC_RELAXED);
+        __builtin_prefetch(frame);
+        if (__atomic_load_n(&ring->slots[slot].length, __ATOMIC_RELAXED) > TB_MEMIF_LINE)
+            __builtin_prefetch(frame + TB_MEMIF_LINE);
+    }
+    view->prefetched = first + end;
+    return waiting;
+}
