@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -14,6 +15,7 @@
 #define EVENTS_IN_PASS 65536
 #define LINES_A_SECOND 100
 #define LINES_AT_ONCE 1000
+#define NICENESS 15
 #define QUEUED_MAX 16384
 
 struct log {
@@ -97,6 +99,8 @@ static bool write_queued(struct log *log)
 static void *run(void *context)
 {
     struct log *log = context;
+    /* In a mass failure, publishing and its readers come first. */
+    setpriority(PRIO_PROCESS, gettid(), NICENESS);
     for (bool stopping = false; !stopping;) {
         struct timespec now;
         clock_gettime(CLOCK_MONOTONIC, &now);

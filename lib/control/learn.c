@@ -2,7 +2,7 @@
 
 #include "control/entries.h"
 
-#define TAILS_IN_STEP 256
+#define TAILS_IN_STEP 128
 
 static uint64_t last_rx_ns(const struct tb_engine *engine, tb_ref ref)
 {
@@ -79,23 +79,38 @@ enum tb_drop tb_learn_tail(struct tb_engine *engine, struct tb_opening *opening)
     return tb_session_open(engine, opening) != 0 ? TB_ACCEPT : TB_DROP_SESSIONS_FULL;
 }
 
+static void learn_batch(struct tb_engine *engine, const struct tb_ring *ring, unsigned count)
+{
+    for (unsigned i = 0; i < count; i++)
+        tb_prefetch(tb_ring_at(ring, i), sizeof(struct tb_received));
+    for (unsigned i = 0; i < count; i++) {
+        const struct tb_session_key *key = &((const struct tb_received *)tb_ring_at(ring, i))->key;
+        __builtin_prefetch(&engine->plane.directory.ports[key->port].cells[key->path], 1);
+        __builtin_prefetch(&engine->plane.directory.ports[key->port].paths[key->path], 1);
+    }
+    unsigned done = 0;
+    for (; done < count && tb_can_command(engine); done++) {
+        const struct tb_received *first = tb_ring_at(ring, done);
+        struct tb_opening opening = {.key = first->key,
+                                     .worker = first->heard_by,
+                                     .first = first,
+                                     .last_hop = &first->packet.src_mac};
+        /* Each worker keeps to the rate; this holds their sum to it. */
+        engine->drops[tb_bucket_take(&engine->creations, engine->now_ns)
+                          ? tb_learn_tail(engine, &opening)
+                          : TB_DROP_CREATION_RATE]++;
+    }
+    tb_ring_consume_batch(ring, done);
+}
+
 bool tb_learn_tails(struct tb_engine *engine)
 {
     bool busy = false;
     for (unsigned worker = 0; worker < engine->plane.worker_count; worker++) {
         const struct tb_ring *ring = &engine->shards[worker].worker->new_tails;
-        const struct tb_received *first;
-        for (unsigned i = 0;
-             i < TAILS_IN_STEP && tb_can_command(engine) && (first = tb_ring_peek(ring)); i++) {
-            struct tb_opening opening = {.key = first->key,
-                                         .worker = first->heard_by,
-                                         .first = first,
-                                         .last_hop = &first->packet.src_mac};
-            /* Each worker keeps to the rate; this holds their sum to it. */
-            engine->drops[tb_bucket_take(&engine->creations, engine->now_ns)
-                              ? tb_learn_tail(engine, &opening)
-                              : TB_DROP_CREATION_RATE]++;
-            tb_ring_consume(ring);
+        unsigned count = tb_min(tb_ring_waiting(ring), TAILS_IN_STEP);
+        if (count > 0 && tb_can_command(engine)) {
+            learn_batch(engine, ring, count);
             busy = true;
         }
     }

@@ -117,7 +117,8 @@ void tb_path_mark_heard(struct tb_engine *engine, unsigned port, uint32_t path)
 void tb_path_mark_full(struct tb_engine *engine, unsigned port, uint32_t path, bool full)
 {
     uint32_t *cell = path_cell(engine, port, path);
-    if (full != ((*cell & TB_PATH_FULL) != 0))
+    engine->had_full_path |= full; /* until then, a mass failure need not look at the cells */
+    if (engine->had_full_path && full != ((*cell & TB_PATH_FULL) != 0))
         TB_PUBLISH(*cell, *cell ^ TB_PATH_FULL);
 }
 

@@ -3,7 +3,8 @@
 #include "control/entries.h"
 #include "control/version.h"
 
-#define REPORTS_IN_STEP 512
+#define REPORTS_IN_STEP 2048
+#define REPORTS_IN_BATCH 32
 #define REFRESH_PERIOD_NS (5 * TB_SECOND)
 #define REFRESHES_IN_STEP 512
 #define REMOTE_FLAGS                                                                               \
@@ -136,7 +137,9 @@ static void react(struct tb_engine *engine, tb_ref ref, const struct tb_row *row
 {
     const struct tb_session_key *key = &tb_identity_of(engine, ref)->key;
     const struct tb_record *record = tb_record(engine, ref);
-    if (row->state == TB_UP && key->role == TB_ROLE_TAIL) /* one that LSP Ping announced */
+    /* A tail that LSP Ping announced had heard nothing when it was created. */
+    if (row->state == TB_UP && key->role == TB_ROLE_TAIL &&
+        record->version->config->fec.type != TB_FEC_NONE)
         tb_path_mark_heard(engine, key->port, key->path);
     if (from != TB_UP)
         return;
@@ -189,17 +192,35 @@ static void publish(struct tb_engine *engine, tb_ref ref, const struct tb_report
     }
 }
 
+/* A report, its record and its row each miss the cache, so they are fetched in turn, ahead. */
+static void publish_batch(struct tb_engine *engine, unsigned worker, unsigned count)
+{
+    const struct tb_ring *ring = &engine->shards[worker].worker->reports;
+    const struct tb_record *records = engine->shards[worker].records;
+    const struct tb_report *reports[REPORTS_IN_BATCH];
+
+    for (unsigned i = 0; i < count; i++)
+        tb_prefetch(reports[i] = tb_ring_at(ring, i), sizeof(struct tb_report) + TB_CACHE_LINE);
+    for (unsigned i = 0; i < count; i++) {
+        __builtin_prefetch(&records[reports[i]->slot], 1);
+        __builtin_prefetch(tb_identity_of(engine, tb_ref_make(worker, reports[i]->slot)));
+    }
+    for (unsigned i = 0; i < count; i++)
+        tb_export_prefetch(engine->exported, records[reports[i]->slot].export_id);
+    for (unsigned i = 0; i < count; i++)
+        publish(engine, tb_ref_make(worker, reports[i]->slot), reports[i]);
+    tb_ring_consume_batch(ring, count);
+}
+
 bool tb_publish_reports(struct tb_engine *engine)
 {
     bool busy = false;
     for (unsigned worker = 0; worker < engine->plane.worker_count; worker++) {
-        const struct tb_ring *ring = &engine->shards[worker].worker->reports;
-        const struct tb_report *report;
-        for (unsigned i = 0; i < REPORTS_IN_STEP && (report = tb_ring_peek(ring)); i++) {
-            publish(engine, tb_ref_make(worker, report->slot), report);
-            tb_ring_consume(ring);
-            busy = true;
-        }
+        unsigned left =
+            tb_min(tb_ring_waiting(&engine->shards[worker].worker->reports), REPORTS_IN_STEP);
+        for (unsigned count; (count = tb_min(left, REPORTS_IN_BATCH)) > 0;
+             left -= count, busy = true)
+            publish_batch(engine, worker, count);
     }
     return busy;
 }

@@ -113,6 +113,7 @@ struct tb_engine {
     uint32_t entry_end, free_entry;
     struct tb_version_list awaiting_commands, awaiting_readers;
     uint32_t unheard_paths;
+    bool had_full_path;
     uint64_t paths_changed_ns, heads_refused;
 
     /* sessions.c */

@@ -223,6 +223,12 @@ void tb_export_set_port(struct tb_export *shared, uint8_t index, const char *nam
     write_name(&shared->ports[index], name);
 }
 
+void tb_export_prefetch(const struct tb_export *shared, uint32_t id)
+{
+    for (size_t at = 0; at < sizeof(struct tb_shm_row) + 56; at += 64) /* rows are not aligned */
+        __builtin_prefetch((const char *)&shared->rows[id] + at, 1);
+}
+
 void tb_export_get(const struct tb_export *shared, uint32_t id, struct tb_row *row)
 {
     *row = id < shared->header->rows_used ? shared->rows[id].row : (struct tb_row){0};

@@ -32,6 +32,9 @@ bool tb_export_reserve(struct tb_export *shared, uint32_t id, uint32_t name);
 void tb_export_set_name(struct tb_export *shared, uint32_t index, const char *name);
 void tb_export_set_port(struct tb_export *shared, uint8_t index, const char *name);
 
+/* Starts to fetch a row that is about to be used. */
+void tb_export_prefetch(const struct tb_export *shared, uint32_t id);
+
 /* What was last written under `id`. */
 void tb_export_get(const struct tb_export *shared, uint32_t id, struct tb_row *row);
 

@@ -1,6 +1,7 @@
 /* Fields that one thread writes and others read. */
 #pragma once
 
+#include <stddef.h>
 #include <stdint.h>
 
 #define TB_CACHE_LINE 64
@@ -18,4 +19,10 @@
 static inline void tb_count(uint64_t *counter, uint64_t amount)
 {
     TB_POKE(*counter, *counter + amount);
+}
+
+static inline void tb_prefetch(const void *start, size_t size)
+{
+    for (size_t line = 0; line < size; line += TB_CACHE_LINE)
+        __builtin_prefetch((const uint8_t *)start + line, 1);
 }

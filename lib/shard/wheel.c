@@ -35,7 +35,9 @@ void tb_wheel_release(struct tb_wheel_memory *memory)
 
 bool tb_wheel_back(struct tb_wheel_memory *memory, uint32_t slot)
 {
-    return tb_arena_back(&memory->cells, 0, cell_bytes(slot + 1)) &&
+    /* The first call covers every bucket, so that the cost of a session stays flat. */
+    size_t size = tb_min(cell_bytes(slot + TB_WHEEL_LEVELS * TB_WHEEL_BUCKETS), memory->cells.size);
+    return tb_arena_back(&memory->cells, 0, size) &&
            tb_arena_back(&memory->cell_of, slot * sizeof(uint32_t), sizeof(uint32_t));
 }
 

@@ -10,6 +10,8 @@
 #include <string.h>
 #include <sys/mman.h>
 
+#define CLAIM_AHEAD 8
+
 static size_t mapping_size(const struct tb_ring *ring)
 {
     return rte_ring_get_memsize_elem(ring->message_size, ring->count);
@@ -40,6 +42,12 @@ void *tb_ring_claim(const struct tb_ring *ring)
     struct rte_ring_zc_data room;
     if (rte_ring_enqueue_zc_bulk_elem_start(ring->ring, ring->message_size, 1, &room, NULL) == 0)
         return NULL;
+    /* The consumer read a later message's lines last, and taking them back is slow. */
+    size_t later = (ring->ring->prod.head + CLAIM_AHEAD) & ring->ring->mask;
+    const uint8_t *message = (uint8_t *)(ring->ring + 1) + later * ring->message_size;
+    for (size_t at = 0; at < RTE_MIN(ring->message_size, 4U * RTE_CACHE_LINE_SIZE);
+         at += RTE_CACHE_LINE_SIZE)
+        __asm__("prefetchw %a0" : : "p"(message + at)); /* older CPUs pass over it */
     return room.ptr1;
 }
 
@@ -54,17 +62,29 @@ unsigned tb_ring_room(const struct tb_ring *ring)
     return ring->ring->capacity - (ring->ring->prod.tail - read);
 }
 
+unsigned tb_ring_waiting(const struct tb_ring *ring)
+{
+    return __atomic_load_n(&ring->ring->prod.tail, __ATOMIC_ACQUIRE) - ring->ring->cons.head;
+}
+
+void *tb_ring_at(const struct tb_ring *ring, unsigned index)
+{
+    size_t place = (ring->ring->cons.head + index) & ring->ring->mask;
+    return (uint8_t *)(ring->ring + 1) + place * ring->message_size;
+}
+
+void tb_ring_consume_batch(const struct tb_ring *ring, unsigned count)
+{
+    ring->ring->cons.head += count;
+    rte_ring_dequeue_zc_elem_finish(ring->ring, count);
+}
+
 void *tb_ring_peek(const struct tb_ring *ring)
 {
-    struct rte_ring_zc_data message;
-    if (rte_ring_dequeue_zc_bulk_elem_start(ring->ring, ring->message_size, 1, &message, NULL) == 0)
-        return NULL;
-    ring->ring->cons.head--; /* so that it can be looked at again */
-    return message.ptr1;
+    return tb_ring_waiting(ring) > 0 ? tb_ring_at(ring, 0) : NULL;
 }
 
 void tb_ring_consume(const struct tb_ring *ring)
 {
-    ring->ring->cons.head++;
-    rte_ring_dequeue_zc_elem_finish(ring->ring, 1);
+    tb_ring_consume_batch(ring, 1);
 }

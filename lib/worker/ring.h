@@ -25,3 +25,8 @@ unsigned tb_ring_room(const struct tb_ring *ring);
 /* The consumer looks at the oldest message, or gets NULL; it stays there until consumed. */
 void *tb_ring_peek(const struct tb_ring *ring);
 void tb_ring_consume(const struct tb_ring *ring);
+
+/* The same for a batch, which moves the ring's indexes between the two cores only once. */
+unsigned tb_ring_waiting(const struct tb_ring *ring);
+void *tb_ring_at(const struct tb_ring *ring, unsigned index);
+void tb_ring_consume_batch(const struct tb_ring *ring, unsigned count);

@@ -1,8 +1,8 @@
 /* What sessions send. A steady session's frame is kept, and repeated without its state machine. */
 #include "worker/stages.h"
 
-#define TIMER_BATCH 32
-#define BATCHES_IN_STEP 16
+#define TIMER_BATCH 64
+#define BATCHES_IN_STEP 8
 
 static inline __attribute__((always_inline)) void queue_frame(struct tb_worker *worker,
                                                               uint32_t slot, const uint8_t *frame,
@@ -160,8 +160,12 @@ static unsigned repeat(struct tb_worker *worker, const struct tb_timer *timers, 
     struct tb_sender *senders = worker->shard.senders;
     unsigned due_count = 0;
 
-    for (unsigned i = 0; i < count; i++)
+    for (unsigned i = 0; i < count; i++) {
         tb_prefetch(&senders[timers[i].slot], (size_t)2 * TB_CACHE_LINE);
+        __builtin_prefetch(&wheel->cell_of[timers[i].slot], 1);
+    }
+    for (unsigned i = 0; i < count; i++)
+        __builtin_prefetch(&worker->plane->neighbors[senders[timers[i].slot].neighbor]);
     for (unsigned i = 0; i < count; i++) {
         uint32_t slot = timers[i].slot;
         struct tb_sender *sender = &senders[slot];

@@ -4,7 +4,7 @@
 #include "wire/layout.h"
 #include "worker/worker.h"
 
-#define TB_TX_BATCH 32
+#define TB_TX_BATCH 64
 #define TB_ECHO_SIZE 24
 
 #define tb_likely(condition) __builtin_expect(!!(condition), 1)
@@ -77,12 +77,6 @@ struct tb_worker {
 static inline struct tb_bfd_now tb_now(struct tb_worker *worker)
 {
     return (struct tb_bfd_now){worker->now_ns, &worker->random};
-}
-
-static inline void tb_prefetch(const void *start, size_t size)
-{
-    for (size_t line = 0; line < size; line += TB_CACHE_LINE)
-        __builtin_prefetch((const uint8_t *)start + line, 1);
 }
 
 static inline void tb_drop(struct tb_worker *worker, enum tb_drop reason)
