@@ -108,8 +108,8 @@ class Lab:
     @contextlib.contextmanager
     def daemon(self, config: Json, idle: str, prefix: Sequence[str] = ()) -> Iterator[Process]:
         path = self.scratch / "treebeat.yaml"
-        dataplane = {"cores": [self.worker_core], "idle": idle}
-        path.write_text(json.dumps({"dataplane": dataplane, **config}, indent=0))
+        dataplane = {"cores": [self.worker_core], "idle": idle, **config.get("dataplane", {})}
+        path.write_text(json.dumps({**config, "dataplane": dataplane}, indent=0))
         program = self.build / "app/treebeatd/treebeatd"
         try:
             with self.running("treebeatd",
@@ -119,9 +119,12 @@ class Lab:
         finally:
             shutil.rmtree(self.run_dir, ignore_errors=True)
 
-    def tails(self, count: int, idle: str = "poll") -> contextlib.AbstractContextManager[Process]:
+    def tails(self, count: int, idle: str = "poll",
+              creation_rate: int | None = None) -> contextlib.AbstractContextManager[Process]:
+        dataplane = {"creation-rate": creation_rate} if creation_rate else {}
         labels = f"{FIRST_LABEL}-{FIRST_LABEL + count - 1}"
-        return self.daemon({"ports": [{"name": "bench", "device": self.memif("server")}],
+        return self.daemon({"dataplane": dataplane,
+                            "ports": [{"name": "bench", "device": self.memif("server")}],
                             "tails": [{"name": "bench", "labels": labels, "max-heads": 1}]}, idle)
 
     def testpmd(self, hugepages: bool) -> contextlib.AbstractContextManager[Process]:
