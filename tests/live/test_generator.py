@@ -1,6 +1,7 @@
 """treebeat-gen against the real daemon, tshark and dpdk-testpmd."""
 
 import contextlib
+import itertools
 import json
 import os
 import re
@@ -234,7 +235,7 @@ def test_testpmd_replays_the_capture_as_the_manual_shows():
     ("--heads 1 --duration 1s --write missing/out.pcap", 1, "No such file"),
     ("--heads 100 --duration 1s --write /dev/full", 1, "No space left"),
     (f"--heads 1 --device {MEMIF}client --run-dir run", 1, "run"),
-])
+], ids=itertools.count())  # not the text, which differs between processes
 def test_mistakes_are_named(line, status, cause):
     done = run("treebeat-gen " + line)
     assert done.returncode == status

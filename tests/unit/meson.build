@@ -12,6 +12,8 @@ foreach suite : ['wire', 'auth', 'bfd', 'shard', 'port', 'export', 'cli', 'confi
       executable('test_' + suite, sources, include_directories: unit_include,
                  dependencies: [gtest, needs], override_options: ['optimization=0'],
                  cpp_args: ['-g1', '-Wno-missing-field-initializers']),
+      # Meson's default would have calloc fill the engine's large, mostly untouched tables.
+      env: {'MALLOC_PERTURB_': '0'},
       timeout: 480)
   endif
 endforeach
