@@ -47,7 +47,7 @@ void *tb_ring_claim(const struct tb_ring *ring)
     const uint8_t *message = (uint8_t *)(ring->ring + 1) + later * ring->message_size;
     for (size_t at = 0; at < RTE_MIN(ring->message_size, 4U * RTE_CACHE_LINE_SIZE);
          at += RTE_CACHE_LINE_SIZE)
-        __asm__("prefetchw %a0" : : "p"(message + at)); /* older CPUs pass over it */
+        __asm__("prefetchw %0" : : "m"(message[at])); /* older CPUs pass over it */
     return room.ptr1;
 }
 
