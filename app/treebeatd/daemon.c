@@ -19,11 +19,13 @@
 /* Workers make no system call to wake the control thread, so it looks at least this often. */
 #define POLL_NAP_NS (250 * TB_US)
 #define SLEEP_NAP_NS TB_MS
+#define DEEP_NAP_NS (5 * TB_MS) /* while no session is Up, and so none can fail */
 #define SOCKETS_EVERY_NS (250 * TB_US)
 #define DEVICES_EVERY_NS (10 * TB_MS)
 #define GOODBYE_MOST_NS (10 * TB_SECOND)
 #define WALL_STEP_NS (200 * TB_US) /* a smaller difference is noise, or not worth a jump */
-#define WATCHES_MAX (3 + TB_PORTS_MAX)
+#define SIGNAL_WATCHES 3
+#define WATCHES_MAX (SIGNAL_WATCHES + TB_PORTS_MAX)
 
 struct daemon {
     struct hardware hardware;
@@ -189,10 +191,20 @@ static bool start(struct daemon *daemon, const struct options *options, struct t
     return true;
 }
 
+static uint64_t nap_ns(const struct daemon *daemon)
+{
+    const struct tb_engine *engine = daemon->service.engine;
+    if (daemon->hardware.never_sleep)
+        return POLL_NAP_NS;
+    /* A tap and a request keep the short nap, as someone is waiting on them. */
+    bool idle = engine->states[TB_UP] == 0 && daemon->service.request_count == 0 &&
+                daemon->watch_count == SIGNAL_WATCHES;
+    return idle ? DEEP_NAP_NS : SLEEP_NAP_NS;
+}
+
 static void run(struct daemon *daemon)
 {
     struct tb_engine *engine = daemon->service.engine;
-    uint64_t nap_ns = daemon->hardware.never_sleep ? POLL_NAP_NS : SLEEP_NAP_NS;
     uint64_t sockets_ns = 0, devices_ns = 0;
     prctl(PR_SET_TIMERSLACK, 1UL);
 
@@ -212,7 +224,7 @@ static void run(struct daemon *daemon)
             follow_wall_clock(engine);
             supervisor_watch(&daemon->supervisor, engine);
         }
-        uint64_t rest_ns = busy ? 0 : tb_engine_rest_ns(engine, nap_ns);
+        uint64_t rest_ns = busy ? 0 : tb_engine_rest_ns(engine, nap_ns(daemon));
         if (rest_ns > 0)
             nanosleep(&(struct timespec){.tv_nsec = (long)rest_ns}, NULL);
     }

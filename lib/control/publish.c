@@ -246,7 +246,7 @@ void tb_publish_counters(struct tb_engine *engine, tb_ref ref, struct tb_row *ro
 
 void tb_publish_counters_slowly(struct tb_engine *engine)
 {
-    uint64_t slots = engine->plane.worker_count;
+    uint64_t slots = 1;
     for (unsigned i = 0; i < engine->plane.worker_count; i++)
         slots += engine->shards[i].slot_end;
     uint64_t due = (engine->now_ns - engine->refreshed_ns) / (REFRESH_PERIOD_NS / slots);

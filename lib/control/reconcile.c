@@ -264,13 +264,13 @@ static bool open_missing(struct tb_engine *engine)
          i++) {
         struct tb_live_entry *entry = &engine->entries[engine->first_opening];
         struct tb_version *version = engine->closing ? NULL : entry->current;
-        if (!version || entry->next_to_open >= tb_configured_sessions(version->config)) {
+        uint64_t each = version ? sessions_on_path(version->config) : 0, next = entry->next_to_open;
+        if (each == 0 || next / each >= version->config->path_count) {
             entry->opening = false;
             engine->first_opening = entry->next_opening;
             continue;
         }
         const struct tb_entry *config = version->config;
-        uint64_t each = sessions_on_path(config), next = entry->next_to_open;
         if (!(next % each == 0 ? open_configured(engine, version, next / each)
                                : open_expected(engine, version, next / each,
                                                &config->expected_tails[next % each - 1].address)))
