@@ -1,12 +1,12 @@
 #include "client/treebeat.h"
 #include "wire/bytes.h"
+#include "wire/control.h"
 
 #define WORD(words, value) ((value) < TB_COUNT(words) ? (words)[value] : "unknown")
 
 const char *tb_state_word(unsigned state)
 {
-    static const char *const words[] = {"admin-down", "down", "init", "up"};
-    return WORD(words, state);
+    return tb_bfd_state_name(state);
 }
 
 const char *tb_type_word(unsigned type)
@@ -17,19 +17,7 @@ const char *tb_type_word(unsigned type)
 
 const char *tb_diag_word(unsigned diag)
 {
-    static const char *const words[] = {
-        "none",
-        "control-expiry",
-        "echo-failed",
-        "neighbor-down",
-        "forwarding-reset",
-        "path-down",
-        "concatenated-path-down",
-        "admin-down",
-        "reverse-concatenated-path-down",
-        "mis-connectivity-defect",
-    };
-    return diag < TB_COUNT(words) ? words[diag] : "reserved";
+    return tb_bfd_diag_name(diag);
 }
 
 const char *tb_status_word(unsigned tail_status)

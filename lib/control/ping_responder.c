@@ -87,10 +87,9 @@ static void validate(struct tb_engine *engine, const struct tb_ping_heard *reque
 static bool is_own_address(const struct tb_config *config, const struct tb_addr *address)
 {
     for (unsigned port = 0; port < config->port_count; port++) {
-        for (uint32_t i = 0; i < config->ports[port].address_count; i++) {
-            if (tb_addr_equal(&config->ports[port].addresses[i].addr, address))
-                return true;
-        }
+        if (tb_prefixes_have_address(config->ports[port].addresses,
+                                     config->ports[port].address_count, address))
+            return true;
     }
     return false;
 }

@@ -7,10 +7,9 @@
 #include "control/sessions.h"
 #include "port/tap.h"
 #include "wire/bytes.h"
+#include "wire/layout.h"
 #include "wire/offload.h"
 
-#define MACS_SIZE 12
-#define TAG_SIZE 4
 #define FRAMES_IN_CALL 64
 
 bool tb_taps_open(struct tb_engine *engine, struct tb_error *error)
@@ -35,13 +34,13 @@ void tb_tap_follow_link(struct tb_engine *engine, unsigned port)
 
 enum tb_drop tb_tap_to_kernel(struct tb_engine *engine, const struct tb_parcel *parcel)
 {
-    size_t rest = MACS_SIZE + (tb_frame_vlan(parcel->frame, parcel->size) ? TAG_SIZE : 0);
+    size_t rest = TB_MACS_SIZE + (tb_frame_vlan(parcel->frame, parcel->size) ? TB_VLAN_SIZE : 0);
     if (parcel->size < rest)
         return TB_DROP_TRUNCATED;
     uint8_t frame[TB_FRAME_MAX];
-    size_t size = MACS_SIZE + parcel->size - rest;
-    memcpy(frame, parcel->frame, MACS_SIZE);
-    memcpy(frame + MACS_SIZE, parcel->frame + rest, size - MACS_SIZE);
+    size_t size = TB_MACS_SIZE + parcel->size - rest;
+    memcpy(frame, parcel->frame, TB_MACS_SIZE);
+    memcpy(frame + TB_MACS_SIZE, parcel->frame + rest, size - TB_MACS_SIZE);
     if (engine->plane.ports[parcel->port].parse_options & TB_PARSE_PARTIAL_CHECKSUM)
         tb_finish_checksum(frame, size);
     return write(engine->taps[parcel->port], frame, size) < 0 ? TB_DROP_TAP_FULL : TB_ACCEPT;
@@ -70,11 +69,11 @@ static bool is_rival(const struct tb_engine *engine, unsigned port, const uint8_
 void tb_tap_from_kernel(struct tb_engine *engine, unsigned port)
 {
     uint16_t vlan = engine->config->ports[port].vlan;
-    size_t tag = vlan != 0 ? TAG_SIZE : 0;
+    size_t tag = vlan != 0 ? TB_VLAN_SIZE : 0;
     uint8_t frame[TB_FRAME_MAX + 1];
-    struct iovec parts[] = {{frame, MACS_SIZE},
-                            {frame + MACS_SIZE + tag, sizeof(frame) - MACS_SIZE - tag}};
-    tb_put32(frame + MACS_SIZE, (uint32_t)TB_ETHER_VLAN << 16 | vlan);
+    struct iovec parts[] = {{frame, TB_MACS_SIZE},
+                            {frame + TB_MACS_SIZE + tag, sizeof(frame) - TB_MACS_SIZE - tag}};
+    tb_put32(frame + TB_MACS_SIZE, (uint32_t)TB_ETHER_VLAN << 16 | vlan);
 
     ssize_t size;
     for (unsigned i = 0; i < FRAMES_IN_CALL && (size = readv(engine->taps[port], parts, 2)) > 0;

@@ -85,6 +85,16 @@ bool tb_prefix_contains(const struct tb_prefix *prefix, const struct tb_addr *ad
     return rest == 0 || (prefix->addr.bytes[whole] ^ addr->bytes[whole]) >> (8 - rest) == 0;
 }
 
+bool tb_prefixes_have_address(const struct tb_prefix *prefixes, uint32_t count,
+                              const struct tb_addr *addr)
+{
+    for (uint32_t i = 0; i < count; i++) {
+        if (tb_addr_equal(&prefixes[i].addr, addr))
+            return true;
+    }
+    return false;
+}
+
 bool tb_mac_parse(const char *text, struct tb_mac *mac)
 {
     for (unsigned i = 0; i < 6; i++, text += 3) {

@@ -71,6 +71,10 @@ struct tb_addr tb_addr_add(const struct tb_addr *addr, uint32_t count);
 bool tb_prefix_parse(const char *text, struct tb_prefix *prefix);
 bool tb_prefix_contains(const struct tb_prefix *prefix, const struct tb_addr *addr);
 
+/* Whether `addr` is the very address of one of the prefixes, as of an interface. */
+bool tb_prefixes_have_address(const struct tb_prefix *prefixes, uint32_t count,
+                              const struct tb_addr *addr);
+
 bool tb_mac_parse(const char *text, struct tb_mac *mac);
 const char *tb_mac_format(const struct tb_mac *mac, char text[TB_MAC_TEXT_MAX]);
 struct tb_mac tb_mac_for_group(const struct tb_addr *group);

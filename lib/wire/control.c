@@ -52,26 +52,3 @@ void tb_control_write(const struct tb_bfd_control *control, uint8_t *bytes)
     tb_put32(bytes + 16, control->required_min_rx_us);
     tb_put32(bytes + 20, control->required_min_echo_rx_us);
 }
-
-const char *tb_bfd_state_name(unsigned state)
-{
-    static const char *const names[] = {"admin-down", "down", "init", "up"};
-    return state < TB_COUNT(names) ? names[state] : "unknown";
-}
-
-const char *tb_bfd_diag_name(unsigned diag)
-{
-    static const char *const names[] = {
-        "none",
-        "control-expiry",
-        "echo-failed",
-        "neighbor-down",
-        "forwarding-reset",
-        "path-down",
-        "concatenated-path-down",
-        "admin-down",
-        "reverse-concatenated-path-down",
-        "mis-connectivity-defect",
-    };
-    return diag < TB_COUNT(names) ? names[diag] : "reserved";
-}

@@ -4,6 +4,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "wire/bytes.h"
 #include "wire/drop.h"
 
 #define TB_CONTROL_SIZE 24
@@ -59,6 +60,26 @@ enum tb_drop tb_control_parse(const uint8_t *bytes, size_t size, struct tb_bfd_c
 /* Writes the 24 mandatory bytes, with Length 24. */
 void tb_control_write(const struct tb_bfd_control *control, uint8_t *bytes);
 
-/* IANA's names, as in "admin-down" and "control-expiry". */
-const char *tb_bfd_state_name(unsigned state);
-const char *tb_bfd_diag_name(unsigned diag);
+/* IANA's names. Inline, because libtreebeat gives them too and links none of this folder. */
+static inline const char *tb_bfd_state_name(unsigned state)
+{
+    static const char *const names[] = {"admin-down", "down", "init", "up"};
+    return state < TB_COUNT(names) ? names[state] : "unknown";
+}
+
+static inline const char *tb_bfd_diag_name(unsigned diag)
+{
+    static const char *const names[] = {
+        "none",
+        "control-expiry",
+        "echo-failed",
+        "neighbor-down",
+        "forwarding-reset",
+        "path-down",
+        "concatenated-path-down",
+        "admin-down",
+        "reverse-concatenated-path-down",
+        "mis-connectivity-defect",
+    };
+    return diag < TB_COUNT(names) ? names[diag] : "reserved";
+}

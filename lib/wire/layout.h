@@ -2,6 +2,7 @@
 #pragma once
 
 enum tb_header_size {
+    TB_MACS_SIZE = 12, /* the two addresses that start a frame */
     TB_ETHER_SIZE = 14,
     TB_VLAN_SIZE = 4,
     TB_LABEL_SIZE = 4,

@@ -61,15 +61,6 @@ static bool loops_for(const struct tb_worker *worker, unsigned port, const struc
     return policy && policy->bfd.echo_rx_us != 0;
 }
 
-static bool is_own_address(const struct tb_plane_port *port, const struct tb_addr *address)
-{
-    for (uint32_t i = 0; i < port->address_count; i++) {
-        if (tb_addr_equal(&port->addresses[i].addr, address))
-            return true;
-    }
-    return false;
-}
-
 /* Sends it back as a router would. */
 static enum tb_drop loop_back(struct tb_worker *worker, const struct tb_received *received,
                               const struct tb_frame *frame, bool swap)
@@ -113,6 +104,7 @@ enum tb_drop tb_echo_receive(struct tb_worker *worker, const struct tb_received 
                              const struct tb_frame *frame)
 {
     const struct tb_directory *directory = &worker->plane->directory;
+    const struct tb_plane_port *port = &worker->plane->ports[received->port];
     const struct tb_packet *packet = &received->packet;
     if (frame && tb_unlikely(worker->capturing))
         tb_capture_received(worker, frame, received->arrival_ns, 0, TB_NO_PATH);
@@ -121,7 +113,7 @@ enum tb_drop tb_echo_receive(struct tb_worker *worker, const struct tb_received 
         return loop_back(worker, received, frame, false);
     /* FRR addresses its IPv6 Echo packets to the neighbour, and expects them to be reflected. */
     if (frame && packet->ttl == UINT8_MAX && loops_for(worker, received->port, &packet->src) &&
-        is_own_address(&worker->plane->ports[received->port], &packet->dst))
+        tb_prefixes_have_address(port->addresses, port->address_count, &packet->dst))
         return loop_back(worker, received, frame, true);
 
     tb_ref ref = packet->payload_size == TB_ECHO_SIZE

@@ -2,14 +2,12 @@
 #include "wire/bytes.h"
 #include "worker/stages.h"
 
-#define MACS_SIZE 12
-
 size_t tb_copy_frame(uint8_t *to, const struct tb_frame *frame, size_t most)
 {
     size_t tag = frame->vlan != 0 ? TB_VLAN_SIZE : 0, size = tb_min(frame->size + tag, most);
-    memcpy(to, frame->data, MACS_SIZE);
-    tb_put32(to + MACS_SIZE, (uint32_t)TB_ETHER_VLAN << 16 | frame->vlan);
-    memcpy(to + MACS_SIZE + tag, frame->data + MACS_SIZE, size - MACS_SIZE - tag);
+    memcpy(to, frame->data, TB_MACS_SIZE);
+    tb_put32(to + TB_MACS_SIZE, (uint32_t)TB_ETHER_VLAN << 16 | frame->vlan);
+    memcpy(to + TB_MACS_SIZE + tag, frame->data + TB_MACS_SIZE, size - TB_MACS_SIZE - tag);
     return size;
 }
 
