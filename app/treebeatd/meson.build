@@ -14,7 +14,11 @@ treebeatd = executable('treebeatd',
   dependencies: [frr_dep, pcap, systemd],
   install: true)
 
-install_man('treebeatd.1', 'treebeat.yaml.5')
+install_man('treebeatd.1')
+custom_target('treebeat.yaml.5', input: meson.project_source_root() / 'docs/configuration.md',
+  output: 'treebeat.yaml.5', capture: true,
+  command: [find_program(meson.project_source_root() / 'scripts/man_page.py'), '@INPUT@'],
+  install: true, install_dir: get_option('mandir') / 'man5')
 install_data('treebeat.example.yaml', install_dir: get_option('datadir') / 'doc/treebeat/examples')
 configure_file(input: 'treebeatd.service.in', output: 'treebeatd.service',
   configuration: {'bindir': get_option('prefix') / get_option('bindir')},
