@@ -1,5 +1,5 @@
 /*
- * Prints every session that goes Down.
+ * Prints every session that goes Down, and every alarm.
  *
  *     cc example.c $(pkg-config --cflags --libs treebeat) -o example && ./example [RUN_DIR]
  */
@@ -25,6 +25,7 @@ int main(int argc, char **argv)
         /* A snapshot, at the start or after `lost`, has the Downs that no event showed us. */
         bool has_state = event.type == TB_EVENT_STATE || event.type == TB_EVENT_SNAPSHOT;
         if (event.type == TB_EVENT_ALARM || (has_state && event.session.state == TB_STATE_DOWN)) {
+            /* Names a label, group or peer only if the session has one; see TB_LABEL_NONE. */
             tb_event_text(&event, line, sizeof(line));
             puts(line);
             fflush(stdout);

@@ -5,6 +5,7 @@
  * a worker inside a burst call, and raises no event. But between marking the link down and
  * unmapping, it always unregisters its control socket. This file defines that DPDK function, so
  * the driver calls us there: we close the queues' gates and wait for the workers to come out.
+ * That works only with DPDK linked as shared libraries, which probe_memif checks.
  *
  * Starting and stopping a port also run on the interrupt thread, as alarms, so that they never
  * race with the driver's handshake, and a peer that hangs cannot block the control thread.

@@ -2,6 +2,10 @@
  * A look into a memif receive ring, past the driver, which neither says how full it is nor
  * prefetches. Its slots were last touched on another core, so without that every frame waits out a
  * cache miss. Nothing here writes, and it is valid only while the queue's gate is open.
+ *
+ * compat.h finds the ring and its size through the driver's private records. If a DPDK release has
+ * moved them, nothing is prefetched and any long backlog is taken for a full ring. If even the size
+ * is unknown, memif.c assumes one burst of slots, and a server opens only its first queue.
  */
 #pragma once
 

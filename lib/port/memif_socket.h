@@ -7,7 +7,7 @@
 
 struct tb_memif_socket {
     char path[108];
-    bool abstract;
+    bool abstract; /* the driver's default: no file, and seen in one network namespace only */
 };
 
 void tb_memif_socket_from_args(struct tb_memif_socket *where, const struct tb_args *args);
