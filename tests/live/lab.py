@@ -1,10 +1,13 @@
 """Network namespaces, and the processes that a test runs in them."""
 
+import contextlib
 import itertools
 import json
 import os
 import pathlib
+import shutil
 import subprocess
+import tempfile
 import time
 
 import pytest
@@ -70,12 +73,12 @@ class Daemon:
         self.event_file = lab.dir / f"{name}.events"
         self.config.write_text(config)
         self.start()
-        lab.spawn([TREEBEAT, "--run-dir", self.run_dir, "watch", "--snapshot", "--json"],
-                  self.event_file)
+        watch = [lab.treebeat, "--run-dir", self.run_dir, "watch", "--snapshot", "--json"]
+        self.watcher = lab.spawn(watch, self.event_file)
 
     def start(self):
-        self.process = self.lab.spawn([TREEBEATD, "-c", self.config, "--run-dir", self.run_dir],
-                                      self.log, self.host)
+        self.process = self.lab.spawn(
+            [self.lab.treebeatd, "-c", self.config, "--run-dir", self.run_dir], self.log, self.host)
 
         def answers():
             assert self.process.poll() is None, self.log.read_text()
@@ -88,7 +91,7 @@ class Daemon:
         assert self.process.wait(20) == 0, self.log.read_text()
 
     def cli(self, *words, **options):
-        return run(TREEBEAT, "--run-dir", self.run_dir, *words, **options)
+        return run(self.lab.treebeat, "--run-dir", self.run_dir, *words, **options)
 
     def json(self, *words, **options):
         return json.loads(self.cli(*words, "--json", **options).stdout)
@@ -114,8 +117,8 @@ class Daemon:
 class Lab:
     """Makes hosts, links and processes, and takes them all away again."""
 
-    def __init__(self, directory):
-        self.dir = directory
+    def __init__(self, directory, treebeatd=TREEBEATD, treebeat=TREEBEAT):
+        self.dir, self.treebeatd, self.treebeat = directory, treebeatd, treebeat
         self.hosts, self.processes = [], []
 
     def host(self, name):
@@ -169,6 +172,21 @@ class Lab:
             process.wait()
         for host in self.hosts:
             run("ip", "netns", "delete", host.name, check=False)
+
+
+@contextlib.contextmanager
+def open_lab(**programs):
+    # Short, since socket paths go below it; and open, since FRR drops its privileges.
+    directory = pathlib.Path(tempfile.mkdtemp(prefix="tb-"))
+    directory.chmod(0o755)
+    made = Lab(directory, **programs)
+    try:
+        yield made
+    finally:
+        made.close()
+        for log in sorted(directory.glob("*.log")):  # pytest shows these if the test failed
+            print(f"--- {log.name}", *log.read_text(errors="replace").splitlines()[-30:], sep="\n")
+        shutil.rmtree(directory)
 
 
 def tshark(capture, display_filter, *fields):
