@@ -1,4 +1,10 @@
-/* The values that options take. Each parser refuses with a message that names the option. */
+/*
+ * The values that options take. Each parser refuses with a message that names the option.
+ *
+ * Numbers and durations are not read by config/value.h, which takes YAML nodes and has other rules:
+ * it refuses a duration under 1 ms (--stall 10us), with an exponent, or with a fraction of a
+ * microsecond. Released command lines may have all three.
+ */
 #pragma once
 
 #include "options.h"

@@ -1,6 +1,12 @@
 /*
  * The schedule: a timing wheel whose slots hold the timers themselves, in chunks. Adding and taking
  * a timer both stream through memory, so a million sessions cost no cache miss each.
+ *
+ * It is not the daemon's (shard/wheel.h), for two reasons. The generator judges the daemon's
+ * timers, and a fault in a wheel that both used, such as a lost or late timer, would be in the
+ * packets as well as in the verdicts. And that wheel can move a timer, for which it writes to a
+ * table by slot on every add; here a timer is never moved, and carries all that a head needs for
+ * its next packet.
  */
 #pragma once
 
