@@ -29,8 +29,8 @@ libm = cc.find_library('m')
 lib_include = include_directories('lib')
 
 # A folder includes only those before it.
-foreach folder : ['wire', 'auth', 'bfd', 'shard', 'port', 'worker', 'export', 'client', 'config',
-                  'control', 'frr']
+foreach folder : ['base', 'wire', 'auth', 'bfd', 'shard', 'port', 'worker', 'export', 'client',
+                  'config', 'control', 'frr']
   subdir('lib' / folder)
 endforeach
 

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 #include "memory.h"
 
 struct gen_capture {

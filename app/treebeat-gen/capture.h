@@ -3,7 +3,7 @@
 
 #include <stdint.h>
 
-#include "wire/error.h"
+#include "base/error.h"
 
 struct gen_capture;
 

@@ -3,7 +3,7 @@
 
 #include <time.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 
 static inline uint64_t gen_clock_ns(clockid_t clock)
 {

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 #include "memory.h"
 
 uint32_t *gen_shuffled(uint32_t count, struct tb_random *random)

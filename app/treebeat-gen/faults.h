@@ -3,7 +3,7 @@
 
 #include <stddef.h>
 
-#include "bfd/random.h"
+#include "base/random.h"
 #include "options.h"
 
 enum gen_action_kind {

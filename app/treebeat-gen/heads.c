@@ -4,7 +4,7 @@
  */
 #include <stdlib.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 #include "memory.h"
 #include "stage.h"
 #include "wheel.h"

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 #include "memory.h"
 
 #define CLOCK_ERROR_NS (2 * TB_MS) /* between the device's clock and ours */

@@ -1,6 +1,6 @@
 #include <stdlib.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 #include "frame.h"
 #include "link.h"
 #include "memory.h"

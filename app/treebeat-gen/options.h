@@ -5,9 +5,9 @@
 #include <stdint.h>
 
 #include "auth/auth.h"
+#include "base/error.h"
 #include "wire/bytes.h"
 #include "wire/encap.h"
-#include "wire/error.h"
 
 #define GEN_INDEX_BITS 20
 #define GEN_SESSIONS_MAX (1u << GEN_INDEX_BITS)

@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <jansson.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 
 struct rates {
     double seconds, tx_pps, rx_pps;

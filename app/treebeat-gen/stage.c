@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 #include "memory.h"
 
 /* Asking a full ring without a pause would steal its cache line from the receiver. */

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <strings.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 #include "wire/bytes.h"
 
 #define DURATION_MAX_NS (TB_SECOND * 86400 * 365)

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 #include "memory.h"
 
 #define SLAB_CHUNKS 4094

@@ -12,7 +12,7 @@
 
 #include <stdint.h>
 
-#include "bfd/random.h"
+#include "base/random.h"
 
 #define GEN_WHEEL_SLOTS 16384
 #define GEN_WHEEL_REACH (GEN_WHEEL_SLOTS / 4) /* how many ticks ahead a timer can be set */

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 
 #define ETHER_SIZE 14
 #define LATEST_SECOND 9000000000 /* the year 2255: nanoseconds still fit */

@@ -4,7 +4,7 @@
 #include <pcap/pcap.h>
 #include <stdint.h>
 
-#include "wire/error.h"
+#include "base/error.h"
 
 struct capture_file {
     pcap_t *pcap;

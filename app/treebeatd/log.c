@@ -8,7 +8,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "bfd/bucket.h"
+#include "base/bucket.h"
 #include "client/treebeat.h"
 
 #define PAUSE_NS (20 * TB_MS)

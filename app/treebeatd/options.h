@@ -3,7 +3,7 @@
 
 #include <stdbool.h>
 
-#include "wire/error.h"
+#include "base/error.h"
 
 struct options {
     const char *config_path;

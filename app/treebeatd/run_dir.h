@@ -1,8 +1,8 @@
 /* The run directory, which one daemon at a time may have. */
 #pragma once
 
+#include "base/error.h"
 #include "client/treebeat.h"
-#include "wire/error.h"
 
 struct run_dir {
     char path[TB_RUN_DIR_MAX];

@@ -10,8 +10,9 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "base/time.h"
+#include "bfd/jitter.h"
 #include "bfd/private.h"
-#include "bfd/time.h"
 #include "wire/control.h"
 
 enum tb_role {

@@ -9,8 +9,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "base/error.h"
 #include "config/model.h"
-#include "wire/error.h"
 
 /* On a mistake these return NULL, with "FILE:LINE: cause" in `error`, which never has a secret. */
 struct tb_config *tb_config_load(const char *path, struct tb_error *error);

@@ -3,8 +3,8 @@
 
 #include <stdbool.h>
 
+#include "base/error.h"
 #include "port/spec.h"
-#include "wire/error.h"
 
 /*
  * Sets `spec->profile`, before DPDK starts. `name_or_path` is the name of a shipped profile, a

@@ -5,7 +5,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#include "wire/error.h"
+#include "base/error.h"
 
 struct tb_reader {
     struct tb_error *error;

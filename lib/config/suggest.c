@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 
 #define WORD_MAX 64
 

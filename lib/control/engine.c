@@ -13,16 +13,6 @@
 #define PARCELS_IN_STEP 64
 #define VERDICT_WAIT_NS (10 * TB_US)
 
-void *tb_alloc(size_t count, size_t size)
-{
-    void *memory = calloc(tb_max(count, 1), size);
-    if (!memory) {
-        fputs("treebeatd: out of memory\n", stderr);
-        _Exit(EXIT_FAILURE);
-    }
-    return memory;
-}
-
 uint64_t tb_total_drops(const struct tb_engine *engine, enum tb_drop reason)
 {
     uint64_t total = engine->drops[reason];

@@ -1,7 +1,8 @@
 /* What the parts of the host share. Its users include only host.h. */
 #pragma once
 
-#include "bfd/bucket.h"
+#include "base/bucket.h"
+#include "base/random.h"
 #include "control/host.h"
 #include "control/host_table.h"
 #include "wire/arp.h"
@@ -147,7 +148,7 @@ static inline struct tb_group *tb_group_find(const struct tb_host *host, unsigne
                                              const struct tb_addr *address)
 {
     struct tb_host_key *key = tb_host_table_find(&host->groups, port, address);
-    return key != NULL ? TB_HOST_OWNER(key, struct tb_group, key) : NULL;
+    return key != NULL ? TB_OWNER(key, struct tb_group, key) : NULL;
 }
 
 static inline struct tb_membership *tb_membership_of(struct tb_host_link *link, uint8_t family)

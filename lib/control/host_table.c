@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "bfd/random.h"
+#include "base/random.h"
 #include "wire/bytes.h"
 
 enum {

@@ -121,7 +121,7 @@ static struct tb_group *add_group(struct tb_host *host, unsigned port,
 
 static void free_group(struct tb_host_key *key)
 {
-    struct tb_group *group = TB_HOST_OWNER(key, struct tb_group, key);
+    struct tb_group *group = TB_OWNER(key, struct tb_group, key);
     release_sources(group->sources);
     free(group);
 }

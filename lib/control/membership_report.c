@@ -127,8 +127,7 @@ static void add_changes(const struct draft *draft)
 {
     struct tb_membership *membership = draft->membership;
     while (!tb_chain_is_empty(&membership->changes)) {
-        struct tb_group *group =
-            TB_HOST_OWNER(membership->changes.next, struct tb_group, change.chain);
+        struct tb_group *group = TB_OWNER(membership->changes.next, struct tb_group, change.chain);
         if (!add_record(draft, group, &group->change, true))
             return;
         if (++group->changes_sent < membership->robustness) {
@@ -149,8 +148,7 @@ static void add_answers(const struct draft *draft)
 {
     struct tb_membership *membership = draft->membership;
     while (!tb_chain_is_empty(&membership->answers)) {
-        struct tb_group *group =
-            TB_HOST_OWNER(membership->answers.next, struct tb_group, answer.chain);
+        struct tb_group *group = TB_OWNER(membership->answers.next, struct tb_group, answer.chain);
         if (!add_record(draft, group, &group->answer, false))
             return;
         tb_chain_remove(&group->answer.chain);
@@ -164,7 +162,7 @@ static void add_members(const struct draft *draft)
     struct tb_membership *membership = draft->membership;
     struct tb_chain *cursor = &membership->cursor;
     while (cursor->next != &membership->members) {
-        struct tb_group *group = TB_HOST_OWNER(cursor->next, struct tb_group, member.chain);
+        struct tb_group *group = TB_OWNER(cursor->next, struct tb_group, member.chain);
         if (!add_record(draft, group, &group->member, membership->announcements_left != 0))
             return;
         tb_chain_move(cursor, group->member.chain.next);

@@ -85,7 +85,7 @@ bool tb_neighbors_init(struct tb_host *host)
 
 static void free_static(struct tb_host_key *key)
 {
-    free(TB_HOST_OWNER(key, struct static_neighbor, key));
+    free(TB_OWNER(key, struct static_neighbor, key));
 }
 
 void tb_neighbors_free(struct tb_host *host)
@@ -99,7 +99,7 @@ static struct tb_neighbor *find(const struct tb_host *host, unsigned port,
                                 const struct tb_addr *address)
 {
     struct tb_host_key *key = tb_host_table_find(&host->neighbors.held, port, address);
-    return key != NULL ? TB_HOST_OWNER(key, struct tb_neighbor, key) : NULL;
+    return key != NULL ? TB_OWNER(key, struct tb_neighbor, key) : NULL;
 }
 
 /* Released cells go first, which keeps those in use close together. */
@@ -111,7 +111,7 @@ static struct tb_neighbor *take_cell(struct tb_host *host)
                                                               : NULL;
     struct tb_chain *first = all->released.next;
     tb_chain_remove(first);
-    return TB_HOST_OWNER(first, struct tb_neighbor, chain);
+    return TB_OWNER(first, struct tb_neighbor, chain);
 }
 
 static struct tb_neighbor *add(struct tb_host *host, unsigned port, const struct tb_addr *address,
@@ -128,8 +128,7 @@ static struct tb_neighbor *add(struct tb_host *host, unsigned port, const struct
     tb_chain_init(&neighbor->chain);
     tb_host_table_add(&host->neighbors.held, &neighbor->key);
     if (fixed != NULL) {
-        publish(host, neighbor,
-                cell_value(&TB_HOST_OWNER(fixed, struct static_neighbor, key)->mac));
+        publish(host, neighbor, cell_value(&TB_OWNER(fixed, struct static_neighbor, key)->mac));
     } else {
         publish(host, neighbor, 0);
         enqueue(link, neighbor, TB_NEIGHBOR_ASK_NOW, now_ns);
@@ -166,7 +165,7 @@ bool tb_host_find(const struct tb_host *host, unsigned port, const struct tb_add
 {
     struct tb_host_key *fixed = tb_host_table_find(&host->neighbors.statics, port, address);
     if (fixed != NULL) {
-        *mac = TB_HOST_OWNER(fixed, struct static_neighbor, key)->mac;
+        *mac = TB_OWNER(fixed, struct static_neighbor, key)->mac;
         return true;
     }
     const struct tb_neighbor *neighbor = find(host, port, address);
@@ -254,7 +253,7 @@ void tb_neighbors_run(struct tb_host *host, struct tb_host_link *link, uint64_t 
     for (enum tb_neighbor_queue queue = 0; queue < TB_NEIGHBOR_QUEUE_COUNT; queue++) {
         struct tb_chain *head = &link->neighbors[queue];
         while (!tb_chain_is_empty(head)) {
-            struct tb_neighbor *neighbor = TB_HOST_OWNER(head->next, struct tb_neighbor, chain);
+            struct tb_neighbor *neighbor = TB_OWNER(head->next, struct tb_neighbor, chain);
             if (queue != TB_NEIGHBOR_ASK_NOW && neighbor->due_ns > now_ns)
                 break;
             if (ask(sender, neighbor, queue == TB_NEIGHBOR_REFRESH) != TB_ACCEPT)

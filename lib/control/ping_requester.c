@@ -180,7 +180,7 @@ bool tb_ping_send_due(struct tb_engine *engine)
     unsigned served = 0;
     for (unsigned empty = 0; empty < TB_PING_LINE_REPLIES && served < REQUESTS_IN_STEP;) {
         struct tb_ping_timer *timer = tb_ping_timers_first(&ping->timers, ping->turn);
-        if (timer && !serve(engine, TB_HOST_OWNER(timer, struct tb_ping_session, timer)))
+        if (timer && !serve(engine, TB_OWNER(timer, struct tb_ping_session, timer)))
             break;
         served += timer != NULL;
         empty = timer ? 0 : empty + 1;

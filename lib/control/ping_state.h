@@ -1,7 +1,7 @@
 /* What the files of LSP Ping share. All of it belongs to the control thread. */
 #pragma once
 
-#include "control/host_table.h"
+#include "base/chain.h"
 #include "control/ping.h"
 #include "control/sessions.h"
 #include "wire/lsp_ping.h"

@@ -4,6 +4,7 @@
 #include <jansson.h>
 #include <sys/queue.h>
 
+#include "base/alloc.h"
 #include "control/alarms.h"
 #include "control/engine.h"
 #include "control/host.h"
@@ -157,9 +158,6 @@ static inline uint64_t tb_wall_us(const struct tb_engine *engine, uint64_t time_
 {
     return time_ns == 0 ? 0 : (time_ns + engine->wall_offset_ns) / TB_US;
 }
-
-/* Zeroed memory. The control thread's small allocations end the daemon if they fail. */
-void *tb_alloc(size_t count, size_t size);
 
 /* The sum over the workers and the control thread. */
 uint64_t tb_total_drops(const struct tb_engine *engine, enum tb_drop reason);

@@ -4,8 +4,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "base/error.h"
 #include "export/row.h"
-#include "wire/error.h"
 
 struct tb_export;
 

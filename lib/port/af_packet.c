@@ -12,7 +12,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 
 #define DEFAULT_FRAMES 8192
 #define MIN_FRAMES 16 /* fits the old default of 64 KiB of locked memory */

@@ -9,7 +9,7 @@
 #include <sys/ioctl.h>
 #include <sys/socket.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 
 /* The driver lends the kernel this many buffers, however large the receive ring is. */
 #define FILL_BUFFERS 2048

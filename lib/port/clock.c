@@ -2,7 +2,7 @@
 
 #include <time.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 #include "port/tsc.h"
 
 #define CALIBRATION_NS (20 * TB_MS)

@@ -2,7 +2,7 @@
 
 #include <stddef.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 
 #define WINDOW_NS (250 * TB_MS)
 #define TOLERANCE_NS (2 * TB_US)

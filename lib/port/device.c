@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 #include "port/clock.h"
 #include "port/wrap.h"
 

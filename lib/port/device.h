@@ -4,10 +4,10 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "base/error.h"
 #include "port/queue.h"
 #include "port/spec.h"
 #include "wire/addr.h"
-#include "wire/error.h"
 
 struct tb_eal_options {
     const char *run_dir; /* DPDK's own files, such as its telemetry socket, go below it */

@@ -16,7 +16,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 #include "port/pci.h"
 
 #define MIB ((size_t)1 << 20)

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 
 static bool refused(const struct tb_device *device, const char *step, int result,
                     struct tb_error *error)

@@ -21,7 +21,7 @@
 #include <sys/queue.h>
 #include <unistd.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 #include "port/clock.h"
 #include "port/memif_socket.h"
 

@@ -8,7 +8,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 
 /* By index, which survives a change of name. */
 static bool ask(const struct tb_netdev *netdev, unsigned long question, struct ifreq *request)

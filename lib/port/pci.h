@@ -3,6 +3,6 @@
 
 #include <stdbool.h>
 
-#include "wire/error.h"
+#include "base/error.h"
 
 bool tb_pci_check(const char *address, bool hugepages, struct tb_error *error);

@@ -3,7 +3,7 @@
 
 #include <rte_mbuf_dyn.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 #include "port/tsc.h"
 
 /* The longest from a frame's stamp until its descriptor is visible; NICs write them in batches. */

@@ -3,8 +3,8 @@
 
 #include <stdbool.h>
 
+#include "base/error.h"
 #include "wire/addr.h"
-#include "wire/error.h"
 
 /*
  * Returns a non-blocking descriptor that reads and writes whole Ethernet frames, or -1. The

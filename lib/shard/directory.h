@@ -8,9 +8,9 @@
  */
 #pragma once
 
+#include "base/shared.h"
 #include "shard/arena.h"
 #include "shard/policy.h"
-#include "shard/shared.h"
 #include "wire/packet.h"
 
 #define TB_GROUP_IDS (1u << 19) /* different groups in a daemon's life */

@@ -4,9 +4,9 @@
  */
 #pragma once
 
+#include "base/bucket.h"
+#include "base/shared.h"
 #include "bfd/bfd.h"
-#include "bfd/bucket.h"
-#include "shard/shared.h"
 #include "shard/wheel.h"
 #include "wire/encap.h"
 

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 
 /* The levels reach 134 ms, 8.6 s and 4.9 hours ahead. */
 static const unsigned shift[TB_WHEEL_LEVELS] = {TB_WHEEL_FINE_SHIFT, TB_WHEEL_COARSE_SHIFT, 31};

@@ -4,7 +4,6 @@ wire_sources = files(
   'control.c',
   'drop.c',
   'encap.c',
-  'error.c',
   'fec.c',
   'fec_tlv.c',
   'group.c',
@@ -13,7 +12,7 @@ wire_sources = files(
   'offload.c',
   'packet.c',
 )
-wire_needs = []
+wire_needs = [base_dep]
 wire_dep = declare_dependency(
   link_with: static_library('tb_wire', wire_sources, include_directories: lib_include,
                             dependencies: wire_needs),

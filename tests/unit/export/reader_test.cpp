@@ -9,7 +9,7 @@
 #include "export/fixture.h"
 
 extern "C" {
-#include "bfd/random.h"
+#include "base/random.h"
 #include "export/layout.h"
 }
 

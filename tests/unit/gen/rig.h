@@ -10,7 +10,7 @@
 #include <vector>
 
 extern "C" {
-#include "bfd/time.h"
+#include "base/time.h"
 #include "run.h"
 #include "wire/packet.h"
 }

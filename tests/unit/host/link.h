@@ -7,7 +7,7 @@
 #include "wire/frames.h"
 
 extern "C" {
-#include "bfd/time.h"
+#include "base/time.h"
 #include "control/host.h"
 }
 

@@ -5,7 +5,7 @@
 #include <gtest/gtest.h>
 
 extern "C" {
-#include "bfd/time.h"
+#include "base/time.h"
 #include "shard/wheel.h"
 }
 

@@ -4,7 +4,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "bfd/time.h"
+#include "base/time.h"
 
 struct tb_bucket {
     uint64_t cost_ns;  /* the time in which a token is earned */

@@ -1,0 +1,9 @@
+base_sources = files(
+  'alloc.c',
+  'error.c',
+)
+# Its time.h and error.h must not hide those of the C library.
+base_dep = declare_dependency(
+  link_with: static_library('tb_base', base_sources, include_directories: lib_include,
+                            implicit_include_directories: false),
+  include_directories: lib_include)
