@@ -30,7 +30,7 @@ lib_include = include_directories('lib')
 
 # A folder includes only those before it.
 foreach folder : ['base', 'wire', 'auth', 'bfd', 'shard', 'port', 'worker', 'export', 'client',
-                  'config', 'control', 'frr']
+                  'config', 'host', 'control', 'frr']
   subdir('lib' / folder)
 endforeach
 

@@ -33,7 +33,7 @@ function complain(text) {
 }
 
 BEGIN {
-    count = split("base wire auth bfd shard port worker export client config control frr", order)
+    count = split("base wire auth bfd shard port worker export client config host control frr", order)
     for (i = 1; i <= count; i++)
         rank["lib/" order[i]] = i
     split("lib/wire lib/bfd lib/export lib/client lib/config app/treebeat", names)

@@ -7,8 +7,8 @@
 #include "base/alloc.h"
 #include "control/alarms.h"
 #include "control/engine.h"
-#include "control/host.h"
 #include "export/writer.h"
+#include "host/host.h"
 
 /* An entry as it was configured at one time. Sessions move from one to the next in a sweep. */
 struct tb_version {

@@ -8,7 +8,7 @@
 
 extern "C" {
 #include "base/time.h"
-#include "control/host.h"
+#include "host/host.h"
 }
 
 inline const std::string our_mac = " 020000000002 ", their_mac = " 020000000001 ";

@@ -1,5 +1,5 @@
 /* Which groups each port has joined, and for which sources. */
-#include "control/host_state.h"
+#include "host/state.h"
 
 #include <stdlib.h>
 

@@ -1,5 +1,5 @@
 /* The host's ports: their addresses, their link state, and their turns to send. */
-#include "control/host_state.h"
+#include "host/state.h"
 
 #include <stdlib.h>
 

@@ -1,4 +1,4 @@
-#include "control/host_table.h"
+#include "host/table.h"
 
 #include <stdlib.h>
 

@@ -2,7 +2,7 @@
  * Keeps held neighbours resolved. A MAC address is replaced but never withdrawn: whether the
  * neighbour is alive is for BFD to say, and it needs somewhere to send.
  */
-#include "control/host_state.h"
+#include "host/state.h"
 
 #include <stdlib.h>
 

@@ -1,5 +1,5 @@
 /* What the host does with a frame. Nothing here allocates, so a flood cannot grow it. */
-#include "control/host_state.h"
+#include "host/state.h"
 
 #include "wire/layout.h"
 

@@ -3,8 +3,8 @@
 
 #include "base/bucket.h"
 #include "base/random.h"
-#include "control/host.h"
-#include "control/host_table.h"
+#include "host/host.h"
+#include "host/table.h"
 #include "wire/arp.h"
 #include "wire/group.h"
 #include "wire/icmp.h"
@@ -106,7 +106,7 @@ struct tb_addr tb_host_source(const struct tb_host_link *link, const struct tb_a
 /* Joins the link-local address's solicited-node group, the first time. */
 bool tb_host_use_link_local(struct tb_host *host, struct tb_host_link *link);
 
-/* host_send.c. A NULL `mac` means broadcast, or the group's address. */
+/* send.c. A NULL `mac` means broadcast, or the group's address. */
 struct tb_host_sender {
     struct tb_host *host;
     struct tb_host_link *link;

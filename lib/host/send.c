@@ -1,5 +1,5 @@
 /* Frames the host's messages, and holds each kind to its rate. */
-#include "control/host_state.h"
+#include "host/state.h"
 
 #include "wire/encap.h"
 #include "wire/layout.h"

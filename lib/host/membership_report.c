@@ -3,7 +3,7 @@
  * the group's whole filter, which says at least what a source-specific one asks. Other hosts'
  * reports never suppress ours: a snooping switch needs to hear from each port.
  */
-#include "control/host_state.h"
+#include "host/state.h"
 
 #define UNSOLICITED_INTERVAL_NS TB_SECOND  /* RFC 3376 §8.11 */
 #define OLDER_QUERIER_NS (260 * TB_SECOND) /* RFC 3376 §8.12, with the defaults */
