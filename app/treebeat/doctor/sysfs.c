@@ -1,4 +1,4 @@
-#include "sysfs.h"
+#include "doctor/sysfs.h"
 
 #include <ctype.h>
 #include <dirent.h>

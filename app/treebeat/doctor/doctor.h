@@ -1,7 +1,7 @@
 /* `doctor`: what is examined, and how a check reports. Checks only read. */
 #pragma once
 
-#include "sysfs.h"
+#include "doctor/sysfs.h"
 
 enum verdict {
     VERDICT_OK,

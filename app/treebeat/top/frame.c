@@ -1,4 +1,4 @@
-#include "top_frame.h"
+#include "top/frame.h"
 
 #include <stdarg.h>
 #include <stdlib.h>

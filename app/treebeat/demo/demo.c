@@ -6,7 +6,7 @@
 #include "client/common.h"
 #include "client/line.h"
 #include "commands.h"
-#include "demo_lab.h"
+#include "demo/lab.h"
 #include "table.h"
 
 #define CUTS 10

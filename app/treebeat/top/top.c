@@ -6,7 +6,7 @@
 
 #include "client/common.h"
 #include "commands.h"
-#include "top_frame.h"
+#include "top/frame.h"
 
 #define REFRESH_MS 1000
 #define PRINTED_HEIGHT 40

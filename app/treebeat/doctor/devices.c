@@ -2,7 +2,7 @@
 #include <fnmatch.h>
 #include <string.h>
 
-#include "doctor.h"
+#include "doctor/doctor.h"
 
 #define PCI "/sys/bus/pci/devices"
 #define HEX "[0-9a-fA-F]"

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "client/line.h"
-#include "doctor.h"
+#include "doctor/doctor.h"
 
 #define CPUS "/sys/devices/system/cpu"
 #define NODES "/sys/devices/system/node"

@@ -1,4 +1,4 @@
-#include "demo_lab.h"
+#include "demo/lab.h"
 
 #include <errno.h>
 #include <fcntl.h>

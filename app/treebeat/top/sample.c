@@ -1,4 +1,4 @@
-#include "top_sample.h"
+#include "top/sample.h"
 
 #include <string.h>
 
