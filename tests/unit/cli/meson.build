@@ -1,4 +1,4 @@
-sources = files('commands_test.cpp', 'doctor_test.cpp')
+sources = files('commands_test.cc', 'doctor_test.cc')
 
 # The tests run the real program, so building them has to build it.
 treebeat_is_built = custom_target(output: 'treebeat_is_built.h', command: ['touch', '@OUTPUT@'],

@@ -1,2 +1,2 @@
-sources = files('format_test.cpp', 'reader_test.cpp')
+sources = files('format_test.cc', 'reader_test.cc')
 needs = [client_dep, threads]

@@ -1,2 +1,2 @@
-sources = files('heads_test.cpp', 'judge_test.cpp', 'peers_test.cpp')
+sources = files('heads_test.cc', 'judge_test.cc', 'peers_test.cc')
 needs = [gen_dep]
