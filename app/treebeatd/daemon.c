@@ -6,12 +6,13 @@
 #include <sys/random.h>
 #include <time.h>
 
-#include "control/metrics.h"
-#include "control/service.h"
-#include "control/tap.h"
+#include "api/api.h"
+#include "engine/frames.h"
+#include "engine/view.h"
 #include "frr/frr.h"
 #include "hardware.h"
 #include "log.h"
+#include "metrics/metrics.h"
 #include "port/clock.h"
 #include "run_dir.h"
 #include "supervisor.h"
@@ -23,16 +24,19 @@
 #define SOCKETS_EVERY_NS (250 * TB_US)
 #define DEVICES_EVERY_NS (10 * TB_MS)
 #define GOODBYE_MOST_NS (10 * TB_SECOND)
-#define WALL_STEP_NS (200 * TB_US) /* a smaller difference is noise, or not worth a jump */
 #define SIGNAL_WATCHES 3
 #define WATCHES_MAX (SIGNAL_WATCHES + TB_PORTS_MAX)
 
 struct daemon {
     struct hardware hardware;
     struct run_dir run_dir;
-    struct tb_service service;
+    struct event_base *events;
+    struct tb_engine *engine;
+    struct tb_ping *ping;
+    struct tb_api *api;
     struct supervisor supervisor;
     struct log *log;
+    struct tb_log lines; /* to `log` */
     struct tb_metrics *metrics;
     struct tb_frr *frr;
     struct event *watches[WATCHES_MAX];
@@ -59,8 +63,7 @@ static bool measure_wall_offset(int64_t *offset_ns)
 static void follow_wall_clock(struct tb_engine *engine)
 {
     int64_t offset_ns;
-    if (measure_wall_offset(&offset_ns) &&
-        (uint64_t)llabs(offset_ns - engine->wall_offset_ns) > WALL_STEP_NS)
+    if (measure_wall_offset(&offset_ns))
         tb_engine_set_wall_offset(engine, offset_ns);
 }
 
@@ -69,22 +72,16 @@ static void on_log(void *context, const char *line)
     log_line(((struct daemon *)context)->log, line);
 }
 
-static void on_reloading(void *context, bool begins)
-{
-    (void)context;
-    supervisor_reloading(begins);
-}
-
 static void on_signal(evutil_socket_t signal, short what, void *context)
 {
     struct daemon *daemon = context;
     (void)what;
     if (signal == SIGHUP) {
-        tb_reload_start(&daemon->service);
+        tb_api_reload(daemon->api);
     } else if (daemon->stop_by_ns == 0) {
-        tb_service_log(&daemon->service, "shutting down");
+        tb_log(&daemon->lines, "shutting down");
         supervisor_stopping();
-        tb_engine_shut_down(daemon->service.engine);
+        tb_engine_shut_down(daemon->engine);
         daemon->stop_by_ns = tb_clock_ns() + GOODBYE_MOST_NS;
     } else {
         daemon->stop_by_ns = tb_clock_ns();
@@ -93,18 +90,17 @@ static void on_signal(evutil_socket_t signal, short what, void *context)
 
 static void on_tap(evutil_socket_t fd, short what, void *context)
 {
-    struct tb_engine *engine = ((struct daemon *)context)->service.engine;
+    struct tb_engine *engine = ((struct daemon *)context)->engine;
     unsigned port = 0;
     (void)what;
-    while (engine->taps[port] != fd)
+    while (tb_tap_fd(engine, port) != fd)
         port++;
     tb_tap_from_kernel(engine, port);
 }
 
 static bool watch(struct daemon *daemon, int source, short what, event_callback_fn callback)
 {
-    struct event *event =
-        event_new(daemon->service.events, source, what | EV_PERSIST, callback, daemon);
+    struct event *event = event_new(daemon->events, source, what | EV_PERSIST, callback, daemon);
     if (event)
         daemon->watches[daemon->watch_count++] = event;
     return event && event_add(event, NULL) == 0;
@@ -114,8 +110,8 @@ static bool watch(struct daemon *daemon, int source, short what, event_callback_
 static bool watch_signals(struct daemon *daemon, struct tb_error *error)
 {
     signal(SIGPIPE, SIG_IGN);
-    daemon->service.events = event_base_new();
-    return (daemon->service.events && watch(daemon, SIGTERM, EV_SIGNAL, on_signal) &&
+    daemon->events = event_base_new();
+    return (daemon->events && watch(daemon, SIGTERM, EV_SIGNAL, on_signal) &&
             watch(daemon, SIGINT, EV_SIGNAL, on_signal) &&
             watch(daemon, SIGHUP, EV_SIGNAL, on_signal)) ||
            tb_fail(error, "cannot start the event loop");
@@ -123,12 +119,14 @@ static bool watch_signals(struct daemon *daemon, struct tb_error *error)
 
 static bool watch_taps(struct daemon *daemon, struct tb_error *error)
 {
-    struct tb_engine *engine = daemon->service.engine;
+    struct tb_engine *engine = daemon->engine;
     if (!tb_taps_open(engine, error))
         return false;
-    for (unsigned port = 0; port < engine->config->port_count; port++) {
-        if (engine->taps[port] >= 0 && !watch(daemon, engine->taps[port], EV_READ, on_tap))
-            return tb_fail(error, "cannot watch the tap %s", engine->config->ports[port].tap);
+    for (unsigned port = 0; port < tb_engine_config(engine)->port_count; port++) {
+        if (tb_tap_fd(engine, port) >= 0 &&
+            !watch(daemon, tb_tap_fd(engine, port), EV_READ, on_tap))
+            return tb_fail(error, "cannot watch the tap %s",
+                           tb_engine_config(engine)->ports[port].tap);
     }
     return true;
 }
@@ -158,68 +156,93 @@ static bool start_engine(struct daemon *daemon, const struct options *options,
     measure_wall_offset(&wanted.wall_offset_ns);
     if (getrandom(&wanted.seed, sizeof(wanted.seed), 0) < 0)
         wanted.seed = wanted.wall_offset_ns;
-    return (daemon->service.engine = tb_engine_create(&wanted, error)) != NULL;
+    return (daemon->engine = tb_engine_create(&wanted, error)) != NULL;
+}
+
+static bool start_ping(struct daemon *daemon, struct tb_error *error)
+{
+    if (!(daemon->ping = tb_ping_create(daemon->engine, error)))
+        return false;
+    tb_engine_observe(daemon->engine, tb_ping_observer(daemon->ping));
+    return true;
+}
+
+static bool start_api(struct daemon *daemon, const struct options *options, struct tb_error *error)
+{
+    daemon->api = tb_api_create(&(struct tb_api_options){
+        .engine = daemon->engine,
+        .ping = daemon->ping,
+        .events = daemon->events,
+        .config_path = options->config_path,
+        .hugepages = tb_eal_has_hugepages(),
+        .log = daemon->lines,
+        .reloading = supervisor_reloading,
+    });
+    return tb_api_listen(daemon->api, daemon->run_dir.path, error);
+}
+
+static bool start_frr(struct daemon *daemon, struct tb_error *error)
+{
+    if (!(daemon->frr = tb_frr_start(daemon->engine, daemon->events, daemon->lines, error)))
+        return false;
+    tb_engine_observe(daemon->engine, tb_frr_observer(daemon->frr));
+    return true;
 }
 
 static bool start(struct daemon *daemon, const struct options *options, struct tb_error *error)
 {
-    struct tb_service *service = &daemon->service;
-    *service = (struct tb_service){.config_path = options->config_path,
-                                   .log = on_log,
-                                   .reloading = on_reloading,
-                                   .context = daemon};
-    tb_service_init(service);
+    daemon->lines = (struct tb_log){on_log, daemon};
     if (!watch_signals(daemon, error) || !start_engine(daemon, options, error) ||
-        !(daemon->metrics = tb_metrics_start(service, error)) ||
-        !(daemon->log = log_start(tb_engine_export_fd(service->engine), error)) ||
+        !start_ping(daemon, error) ||
+        !(daemon->metrics =
+              tb_metrics_start(daemon->engine, daemon->events, tb_eal_has_hugepages(), error)) ||
+        !(daemon->log = log_start(tb_engine_export_fd(daemon->engine), error)) ||
         !watch_taps(daemon, error))
         return false;
 
-    service->hugepages = tb_eal_has_hugepages();
-    hardware_poll(&daemon->hardware, service->engine);
-    if (!hardware_start_workers(&daemon->hardware, service->engine, error) ||
-        !tb_service_listen(service, daemon->run_dir.path, error))
+    hardware_poll(&daemon->hardware, daemon->engine);
+    if (!hardware_start_workers(&daemon->hardware, daemon->engine, error) ||
+        !start_api(daemon, options, error) || !start_frr(daemon, error))
         return false;
-    if (!(daemon->frr = tb_frr_start(service, error)))
-        return false;
-    tb_service_log(service,
-                   "version %s is running in %s: %u worker%s, room for %u sessions, %s hugepages",
-                   TB_VERSION, daemon->run_dir.path, daemon->hardware.worker_count,
-                   daemon->hardware.worker_count == 1 ? "" : "s", service->engine->max_sessions,
-                   service->hugepages ? "with" : "without");
+    tb_log(&daemon->lines,
+           "version %s is running in %s: %u worker%s, room for %u sessions, %s hugepages",
+           TB_VERSION, daemon->run_dir.path, daemon->hardware.worker_count,
+           daemon->hardware.worker_count == 1 ? "" : "s",
+           tb_engine_totals(daemon->engine).max_sessions,
+           tb_eal_has_hugepages() ? "with" : "without");
     supervisor_ready(&daemon->supervisor);
     return true;
 }
 
 static uint64_t nap_ns(const struct daemon *daemon)
 {
-    const struct tb_engine *engine = daemon->service.engine;
+    const struct tb_engine *engine = daemon->engine;
     if (daemon->hardware.never_sleep)
         return POLL_NAP_NS;
     /* A tap and a request keep the short nap, as someone is waiting on them. */
-    bool idle = engine->states[TB_UP] == 0 && daemon->service.request_count == 0 &&
-                daemon->watch_count == SIGNAL_WATCHES;
+    bool idle = tb_engine_totals(engine).states[TB_UP] == 0 &&
+                tb_api_request_count(daemon->api) == 0 && daemon->watch_count == SIGNAL_WATCHES;
     return idle ? DEEP_NAP_NS : SLEEP_NAP_NS;
 }
 
 static void run(struct daemon *daemon)
 {
-    struct tb_engine *engine = daemon->service.engine;
+    struct tb_engine *engine = daemon->engine;
     uint64_t sockets_ns = 0, devices_ns = 0;
     prctl(PR_SET_TIMERSLACK, 1UL);
 
     while (daemon->stop_by_ns == 0 ||
-           (engine->now_ns < daemon->stop_by_ns && !tb_engine_has_shut_down(engine))) {
+           (tb_engine_now_ns(engine) < daemon->stop_by_ns && !tb_engine_has_shut_down(engine))) {
         bool busy = tb_engine_step(engine);
-        busy |= tb_service_step(&daemon->service);
+        busy |= tb_api_step(daemon->api);
         busy |= tb_metrics_step(daemon->metrics);
         tb_frr_step(daemon->frr);
-        if (engine->now_ns >= sockets_ns) {
-            sockets_ns = engine->now_ns + SOCKETS_EVERY_NS;
-            event_base_loop(daemon->service.events, EVLOOP_ONCE | EVLOOP_NONBLOCK);
+        if (tb_engine_now_ns(engine) >= sockets_ns) {
+            sockets_ns = tb_engine_now_ns(engine) + SOCKETS_EVERY_NS;
+            event_base_loop(daemon->events, EVLOOP_ONCE | EVLOOP_NONBLOCK);
         }
-        if (engine->now_ns >= devices_ns) {
-            devices_ns = engine->now_ns + DEVICES_EVERY_NS;
+        if (tb_engine_now_ns(engine) >= devices_ns) {
+            devices_ns = tb_engine_now_ns(engine) + DEVICES_EVERY_NS;
             hardware_poll(&daemon->hardware, engine);
             follow_wall_clock(engine);
             supervisor_watch(&daemon->supervisor, engine);
@@ -235,15 +258,16 @@ static void stop(struct daemon *daemon)
     hardware_stop_workers(&daemon->hardware);
     tb_metrics_stop(daemon->metrics);
     tb_frr_stop(daemon->frr);
-    tb_service_release(&daemon->service);
+    tb_api_destroy(daemon->api);
+    tb_ping_destroy(daemon->ping);
     while (daemon->watch_count > 0)
         event_free(daemon->watches[--daemon->watch_count]);
-    if (daemon->service.events)
-        event_base_free(daemon->service.events);
+    if (daemon->events)
+        event_base_free(daemon->events);
     if (daemon->log)
         log_stop(daemon->log);
-    if (daemon->service.engine)
-        tb_engine_destroy(daemon->service.engine);
+    if (daemon->engine)
+        tb_engine_destroy(daemon->engine);
     hardware_close(&daemon->hardware);
     run_dir_leave(&daemon->run_dir);
 }

@@ -3,7 +3,7 @@
 
 #include <pthread.h>
 
-#include "control/engine.h"
+#include "engine/engine.h"
 #include "options.h"
 
 struct worker_thread {

@@ -11,7 +11,7 @@ treebeatd = executable('treebeatd',
     'supervisor.c',
     'survey.c',
   ),
-  dependencies: [frr_dep, pcap, systemd],
+  dependencies: [metrics_dep, frr_dep, pcap, systemd],
   install: true)
 
 install_man('treebeatd.1')

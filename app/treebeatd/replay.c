@@ -5,9 +5,11 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 
+#include "base/alloc.h"
 #include "capture_file.h"
 #include "client/treebeat.h"
-#include "control/state.h"
+#include "engine/view.h"
+#include "lsp_ping/lsp_ping.h"
 #include "survey.h"
 
 #define START_NS TB_SECOND
@@ -29,6 +31,7 @@ struct replay {
     uint64_t now_ns, first_frame_ns;
     struct replay_queue *queues; /* by device */
     struct tb_engine *engine;
+    struct tb_ping *ping;
     struct tb_reader *reader;
     pcap_dumper_t *written;
     bool json;
@@ -98,8 +101,9 @@ static bool start_engine(struct replay *replay, struct tb_config *config, struct
     };
     replay->engine = tb_engine_create(&options, error);
     free(links);
-    if (!replay->engine)
+    if (!replay->engine || !(replay->ping = tb_ping_create(replay->engine, error)))
         return false;
+    tb_engine_observe(replay->engine, tb_ping_observer(replay->ping));
 
     for (unsigned i = 0; i < devices; i++)
         tb_engine_set_device(replay->engine, i, &(struct tb_device_status){.link_up = true});
@@ -132,14 +136,14 @@ static void advance(struct replay *replay, uint64_t until_ns)
 
 static bool play(struct replay *replay, struct capture_file *file, struct tb_error *error)
 {
-    struct replay_queue *queue = &replay->queues[replay->engine->config->ports[0].device];
+    struct replay_queue *queue = &replay->queues[tb_engine_config(replay->engine)->ports[0].device];
     int more = 1;
     tb_engine_run_dry(replay->engine, replay->now_ns, print_events, replay);
     for (; more > 0; more = capture_next(file, error)) {
         /* Frames that are out of order in time arrive together. */
         uint64_t time_ns =
             START_NS + tb_max(file->time_ns, replay->first_frame_ns) - replay->first_frame_ns;
-        if (replay->engine->talkers > 0 && time_ns > replay->now_ns + GAP_MOST_NS)
+        if (tb_engine_totals(replay->engine).talkers > 0 && time_ns > replay->now_ns + GAP_MOST_NS)
             return tb_fail(error, "%s: the time jumps by more than a day at frame %lu", file->path,
                            file->count);
         advance(replay, time_ns);
@@ -184,6 +188,7 @@ static bool finish(struct replay *replay, bool played, struct tb_error *error)
     }
     if (replay->reader)
         tb_reader_close(replay->reader);
+    tb_ping_destroy(replay->ping);
     if (replay->engine)
         tb_engine_destroy(replay->engine);
     free(replay->queues);
@@ -195,7 +200,7 @@ static void summarise(const struct replay *replay, const struct capture_file *fi
 {
     fflush(stdout);
     fprintf(stderr, "treebeatd: %lu frames, %lu accepted", file->count,
-            replay->engine->shards[0].worker->stats.accepted);
+            tb_worker_view(replay->engine, 0).stats->accepted);
     for (enum tb_drop reason = TB_ACCEPT + 1; reason < TB_DROP_COUNT; reason++) {
         uint64_t count = tb_total_drops(replay->engine, reason);
         if (count > 0)

@@ -22,13 +22,13 @@ void supervisor_stopping(void)
 
 void supervisor_watch(struct supervisor *supervisor, const struct tb_engine *engine)
 {
-    if (supervisor->period_ns == 0 || engine->now_ns < supervisor->next_ns)
+    if (supervisor->period_ns == 0 || tb_engine_now_ns(engine) < supervisor->next_ns)
         return;
-    supervisor->next_ns = engine->now_ns + supervisor->period_ns;
+    supervisor->next_ns = tb_engine_now_ns(engine) + supervisor->period_ns;
 
     bool moved = true;
-    for (unsigned i = 0; i < engine->plane.worker_count; i++) {
-        uint64_t steps = TB_PEEK(engine->shards[i].worker->stats.steps);
+    for (unsigned i = 0; i < tb_engine_plane(engine)->worker_count; i++) {
+        uint64_t steps = TB_PEEK(tb_worker_view(engine, i).stats->steps);
         moved &= steps != supervisor->steps[i];
         supervisor->steps[i] = steps;
     }

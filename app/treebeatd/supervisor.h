@@ -1,7 +1,7 @@
 /* Keeps systemd informed. Without it, these do nothing. */
 #pragma once
 
-#include "control/state.h"
+#include "engine/view.h"
 
 struct supervisor {
     uint64_t period_ns, next_ns; /* of the watchdog; 0: there is none */

@@ -1,6 +1,7 @@
 base_sources = files(
   'alloc.c',
   'error.c',
+  'log.c',
 )
 # Its time.h and error.h must not hide those of the C library.
 base_dep = declare_dependency(

@@ -2,17 +2,24 @@
 
 #include "frr/state.h"
 
-struct tb_frr *tb_frr_start(struct tb_service *service, struct tb_error *error)
+struct tb_frr *tb_frr_start(struct tb_engine *engine, struct event_base *events, struct tb_log log,
+                            struct tb_error *error)
 {
     struct tb_frr *frr = tb_alloc(1, sizeof(*frr));
-    frr->service = service;
-    frr->engine = service->engine;
-    frr->config = service->engine->config->frr;
+    frr->events = events;
+    frr->log = log;
+    frr->engine = engine;
+    frr->config = tb_engine_config(engine)->frr;
     tb_frr_sessions_init(frr);
     if (frr->config.address[0] == '\0' || tb_frr_socket_open(frr, error))
         return frr;
     tb_frr_stop(frr);
     return NULL;
+}
+
+struct tb_observer *tb_frr_observer(struct tb_frr *frr)
+{
+    return &frr->observer;
 }
 
 void tb_frr_stop(struct tb_frr *frr)

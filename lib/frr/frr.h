@@ -1,13 +1,20 @@
 /* A data plane for FRR's bfdd: its sessions run here. Belongs to the control thread. */
 #pragma once
 
-#include "control/service.h"
+#include <event2/event.h>
+
+#include "base/log.h"
+#include "engine/engine.h"
+#include "engine/observer.h"
 
 struct tb_frr;
 
 /* Listens, or begins to connect, if the configuration has an address. Only this call may block. */
-struct tb_frr *tb_frr_start(struct tb_service *service, struct tb_error *error);
-/* Before the service's event base and the engine go. Sessions stay in the engine. */
+struct tb_frr *tb_frr_start(struct tb_engine *engine, struct event_base *events, struct tb_log log,
+                            struct tb_error *error);
+/* For the engine, before it next steps. */
+struct tb_observer *tb_frr_observer(struct tb_frr *frr);
+/* Before the event base and the engine go. Sessions stay in the engine. */
 void tb_frr_stop(struct tb_frr *frr);
 
 /* Talks to a bfdd on a connected socket, which it will close. */

@@ -38,15 +38,16 @@ void tb_frr_close(struct tb_frr_link *link)
 
 static void lose(struct tb_frr_link *link, const char *why)
 {
-    tb_service_log(link->frr->service, "frr: lost a link to bfdd with %u sessions: %s",
-                   link->claim_count, why);
+    tb_log(&link->frr->log, "frr: lost a link to bfdd with %u sessions: %s", link->claim_count,
+           why);
     tb_frr_close(link);
 }
 
 static void send_echo_reply(struct tb_frr_link *link, uint16_t id, uint64_t bfdd_time)
 {
     const struct tb_engine *engine = link->frr->engine;
-    tb_frr_send(link, tb_frr_echo_reply(id, tb_wall_us(engine, engine->now_ns), bfdd_time));
+    tb_frr_send(link,
+                tb_frr_echo_reply(id, tb_wall_us(engine, tb_engine_now_ns(engine)), bfdd_time));
 }
 
 /* bfdd spins until it has the reply, so an unknown session gets one too. */
@@ -131,7 +132,7 @@ void tb_frr_adopt(struct tb_frr *frr, int fd)
     evutil_make_socket_nonblocking(fd);
     struct bufferevent *socket =
         frr->link_count < TB_FRR_LINKS_MAX
-            ? bufferevent_socket_new(frr->service->events, fd, BEV_OPT_CLOSE_ON_FREE)
+            ? bufferevent_socket_new(frr->events, fd, BEV_OPT_CLOSE_ON_FREE)
             : NULL;
     if (!socket) {
         tb_alarm_raise(frr->engine, "frr-protocol", "", "refused a link to bfdd: there are %u",
@@ -149,5 +150,5 @@ void tb_frr_adopt(struct tb_frr *frr, int fd)
     bufferevent_setwatermark(socket, EV_READ, 0, INPUT_MAX);
     bufferevent_enable(socket, EV_READ);
     tb_alarm_clear(frr->engine, "frr-link", "");
-    tb_service_log(frr->service, "frr: link %u to bfdd is up", frr->link_count);
+    tb_log(&frr->log, "frr: link %u to bfdd is up", frr->link_count);
 }

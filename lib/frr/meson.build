@@ -7,7 +7,7 @@ frr_sources = files(
   'sessions.c',
   'socket.c',
 )
-frr_needs = [control_dep]
+frr_needs = [engine_dep, libevent]
 frr_dep = declare_dependency(
   link_with: static_library('tb_frr', frr_sources, include_directories: lib_include,
                             dependencies: frr_needs),

@@ -2,7 +2,7 @@
 
 #include "wire/bytes.h"
 #include "wire/control.h"
-#include "worker/stages.h"
+#include "worker/worker.h"
 
 enum {
     ECHO_SIZE = 24,

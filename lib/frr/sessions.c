@@ -3,9 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "control/entries.h"
-#include "control/publish.h"
-#include "control/reconcile.h"
+#include "engine/actions.h"
 #include "frr/place.h"
 #include "frr/state.h"
 
@@ -49,8 +47,8 @@ static void choose_name(const struct tb_engine *engine, struct tb_frr_session *s
 /* The local id if it is free, so that FRR shows the discriminator that its peer sees. */
 static uint32_t choose_discriminator(const struct tb_engine *engine, uint32_t lid)
 {
-    tb_ref rival = tb_directory_find_discr(&engine->plane.directory, lid);
-    return rival == 0 || tb_record(engine, rival)->dying ? lid : 0;
+    tb_ref rival = tb_directory_find_discr(&tb_engine_plane(engine)->directory, lid);
+    return rival == 0 || tb_session_view(engine, rival).dying ? lid : 0;
 }
 
 static bool run_as(struct tb_frr *frr, struct tb_frr_session *session, struct tb_entry *entry,
@@ -65,7 +63,7 @@ static bool run_as(struct tb_frr *frr, struct tb_frr_session *session, struct tb
 static struct tb_frr_session *grant(struct tb_frr *frr, const struct tb_frr_wish *wish,
                                     struct tb_error *error)
 {
-    struct tb_entry *entry = tb_frr_place(frr->engine->config, wish, error);
+    struct tb_entry *entry = tb_frr_place(tb_engine_config(frr->engine), wish, error);
     if (!entry)
         return NULL;
     struct tb_session_key key = tb_peer_key(entry);
@@ -180,7 +178,7 @@ void tb_frr_add(struct tb_frr_link *link, const struct tb_frr_wish *wish)
 {
     struct tb_frr *frr = link->frr;
     struct tb_frr_claim *claim = lookup(&link->by_lid, &wish->lid, compare_lids);
-    if (!claim && frr->claim_count >= frr->engine->max_sessions + SPARE_CLAIMS) {
+    if (!claim && frr->claim_count >= tb_engine_totals(frr->engine).max_sessions + SPARE_CLAIMS) {
         raise_refusal(frr, wish, "bfdd has far more sessions than dataplane.max-sessions");
         return;
     }
@@ -196,7 +194,7 @@ void tb_frr_add(struct tb_frr_link *link, const struct tb_frr_wish *wish)
 static void delete_held(struct tb_frr *frr, const struct tb_frr_wish *wish)
 {
     struct tb_error error;
-    struct tb_entry *entry = tb_frr_place(frr->engine->config, wish, &error);
+    struct tb_entry *entry = tb_frr_place(tb_engine_config(frr->engine), wish, &error);
     if (!entry)
         return;
     struct tb_session_key key = tb_peer_key(entry);
@@ -225,7 +223,7 @@ void tb_frr_abandon(struct tb_frr_link *link)
         next = TAILQ_NEXT(claim, of_link);
         struct tb_frr_session *session = free_claim(link, claim);
         if (session && TAILQ_EMPTY(&session->claims)) {
-            session->held_until_ns = frr->engine->now_ns + frr->config.hold_us * TB_US;
+            session->held_until_ns = tb_engine_now_ns(frr->engine) + frr->config.hold_us * TB_US;
             TAILQ_INSERT_TAIL(&frr->held, session, held);
         }
     }
@@ -235,15 +233,11 @@ struct tb_frr_counts tb_frr_count(struct tb_frr_link *link, uint32_t lid)
 {
     struct tb_engine *engine = link->frr->engine;
     const struct tb_frr_claim *claim = lookup(&link->by_lid, &lid, compare_lids);
-    tb_ref ref =
-        claim && claim->session
-            ? tb_configured_session(engine, engine->entries[claim->session->entry].current, 0)
-            : 0;
-    if (ref == 0 || !tb_record(engine, ref)->reported)
+    tb_ref ref = claim && claim->session ? tb_entry_session(engine, claim->session->entry, 0) : 0;
+    if (ref == 0 || !tb_session_view(engine, ref).reported)
         return (struct tb_frr_counts){0};
 
-    const struct tb_sender *sender =
-        &engine->shards[tb_ref_worker(ref)].worker->senders[tb_ref_slot(ref)];
+    const struct tb_sender *sender = tb_session_sender(engine, ref);
     uint64_t echoes_sent = TB_PEEK(sender->echoes_sent);
     struct tb_row row;
     tb_publish_counters(engine, ref, &row);
@@ -259,10 +253,10 @@ static void on_report(struct tb_observer *observer, tb_ref ref, const struct tb_
                       const struct tb_row *row)
 {
     struct tb_frr *frr = (struct tb_frr *)observer;
-    if (!frr->engine->entries[row->name].external)
+    if (!tb_entry_view(frr->engine, row->name).external)
         return;
     struct tb_frr_session *session =
-        lookup(&frr->by_key, &tb_identity_of(frr->engine, ref)->key, compare_keys);
+        lookup(&frr->by_key, &tb_session_view(frr->engine, ref).identity->key, compare_keys);
     if (!session || session->entry != row->name)
         return; /* its predecessor, saying goodbye */
 
@@ -296,7 +290,7 @@ static void retry_refused(struct tb_frr *frr)
 
 void tb_frr_sessions_step(struct tb_frr *frr)
 {
-    uint64_t now_ns = frr->engine->now_ns;
+    uint64_t now_ns = tb_engine_now_ns(frr->engine);
     struct tb_frr_session *session = TAILQ_FIRST(&frr->held), *next;
     for (unsigned i = 0; i < EXPIRIES_IN_STEP && session && session->held_until_ns <= now_ns; i++) {
         next = TAILQ_NEXT(session, held);
@@ -318,11 +312,10 @@ void tb_frr_sessions_init(struct tb_frr *frr)
     TAILQ_INIT(&frr->held);
     TAILQ_INIT(&frr->refused);
     frr->observer.reported = on_report;
-    LIST_INSERT_HEAD(&frr->engine->observers, &frr->observer, link);
 }
 
 void tb_frr_sessions_release(struct tb_frr *frr)
 {
-    LIST_REMOVE(&frr->observer, link);
+    tb_observer_leave(&frr->observer);
     tdestroy(frr->by_key, free);
 }

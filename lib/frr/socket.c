@@ -111,8 +111,8 @@ static void let_frr_in(const struct tb_frr *frr)
     const struct group *group = getgrnam(FRR_GROUP);
     if (group && (lchown(frr->config.address, -1, group->gr_gid) < 0 ||
                   fchmodat(AT_FDCWD, frr->config.address, 0660, AT_SYMLINK_NOFOLLOW) < 0))
-        tb_service_log(frr->service, "frr: cannot open %s to the group " FRR_GROUP ": %s",
-                       frr->config.address, strerror(errno));
+        tb_log(&frr->log, "frr: cannot open %s to the group " FRR_GROUP ": %s", frr->config.address,
+               strerror(errno));
 }
 
 static bool start_listening(struct tb_frr *frr, struct tb_error *error)
@@ -121,7 +121,7 @@ static bool start_listening(struct tb_frr *frr, struct tb_error *error)
         remove_stale_socket(frr);
     mode_t mask = umask(0177);
     frr->listener =
-        evconnlistener_new_bind(frr->service->events, on_connection, frr,
+        evconnlistener_new_bind(frr->events, on_connection, frr,
                                 LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC | LEV_OPT_REUSEABLE,
                                 16, address_of(frr), (int)frr->address_size);
     umask(mask);
@@ -153,15 +153,15 @@ static void end_try(struct tb_frr *frr, int fd, int failure)
     if (frr->connecting)
         event_free(frr->connecting);
     frr->connecting = NULL;
-    frr->connect_ns = frr->engine->now_ns + RETRY_NS;
+    frr->connect_ns = tb_engine_now_ns(frr->engine) + RETRY_NS;
     if (failure == 0 && is_joined_to_itself(fd)) {
         /* Without TIME-WAIT, which would keep bfdd from its port. */
         setsockopt(fd, SOL_SOCKET, SO_LINGER, &(struct linger){1, 0}, sizeof(struct linger));
         failure = ECONNREFUSED;
     }
     if (failure != 0 && failure != frr->connect_errno)
-        tb_service_log(frr->service, "frr: cannot connect to bfdd at %s, and will keep trying: %s",
-                       frr->config.address, strerror(failure));
+        tb_log(&frr->log, "frr: cannot connect to bfdd at %s, and will keep trying: %s",
+               frr->config.address, strerror(failure));
     frr->connect_errno = failure;
     if (failure == 0)
         adopt(frr, fd);
@@ -184,9 +184,9 @@ static void begin_try(struct tb_frr *frr)
     int fd = make_socket(frr);
     int failure = fd < 0 || connect(fd, address_of(frr), frr->address_size) < 0 ? errno : 0;
     if (failure == EINPROGRESS &&
-        (frr->connecting = event_new(frr->service->events, fd, EV_WRITE, on_connected, frr))) {
+        (frr->connecting = event_new(frr->events, fd, EV_WRITE, on_connected, frr))) {
         event_add(frr->connecting, NULL);
-        frr->connect_ns = frr->engine->now_ns + CONNECT_MOST_NS;
+        frr->connect_ns = tb_engine_now_ns(frr->engine) + CONNECT_MOST_NS;
     } else {
         end_try(frr, fd, failure);
     }
@@ -201,7 +201,8 @@ static bool wants_a_link(const struct tb_frr *frr)
 
 void tb_frr_socket_step(struct tb_frr *frr)
 {
-    if (frr->address_size == 0 || frr->config.listen || frr->engine->now_ns < frr->connect_ns)
+    if (frr->address_size == 0 || frr->config.listen ||
+        tb_engine_now_ns(frr->engine) < frr->connect_ns)
         return;
     if (frr->connecting)
         end_try(frr, event_get_fd(frr->connecting), ETIMEDOUT);

@@ -7,6 +7,9 @@
 
 #include <sys/socket.h>
 
+#include "base/alloc.h"
+#include "engine/alarms.h"
+#include "engine/view.h"
 #include "frr/frr.h"
 #include "frr/message.h"
 
@@ -49,7 +52,8 @@ struct tb_frr_link {
 
 struct tb_frr {
     struct tb_observer observer; /* first */
-    struct tb_service *service;
+    struct event_base *events;
+    struct tb_log log;
     struct tb_engine *engine;
     struct tb_frr_config config;
 

@@ -5,7 +5,6 @@
 #include "worker/worker.h"
 
 #define TB_TX_BATCH 64
-#define TB_ECHO_SIZE 24
 
 #define tb_likely(condition) __builtin_expect(!!(condition), 1)
 #define tb_unlikely(condition) __builtin_expect(!!(condition), 0)

@@ -9,6 +9,7 @@
 
 #define TB_VLAN_COUNT 4096
 #define TB_NO_PORT 0xff
+#define TB_ECHO_SIZE 24        /* the UDP payload of our Echo packets */
 #define TB_LATENESS_BUCKETS 12 /* up to 16 us, 32 us, and so on; the last has no bound */
 #define TB_LATENESS_FIRST_US 16
 

@@ -1,2 +1,2 @@
 executable('bench_worker', files('auth.c', 'cost.c', 'main.c', 'rig.c', 'sharing.c'),
-  dependencies: [control_dep, libm])
+  dependencies: [api_dep, libm])

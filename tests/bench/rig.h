@@ -1,7 +1,7 @@
 /* An engine whose queues play frames from memory, on a clock that those frames drive. */
 #pragma once
 
-#include "control/state.h"
+#include "engine/state.h"
 
 #define RIG_WORKERS_MAX 2
 #define RIG_FIRST_LABEL 16

@@ -81,7 +81,7 @@ static void play_client(struct rig *rig, const uint8_t *line, size_t size)
     size -= manner != 0;
     int ends[2];
     RIG_REQUIRE(socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0);
-    tb_service_adopt(&rig->service, ends[1]);
+    tb_api_adopt(rig->api, ends[1]);
 
     size_t first = manner == '/' ? size / 2 : 0;
     send(ends[0], line, first, 0);
@@ -112,10 +112,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     }
 
     /* Clients that have left keep nothing. */
-    for (unsigned pass = 0; pass < PASSES && rig->service.request_count > 0; pass++) {
+    for (unsigned pass = 0; pass < PASSES && tb_api_request_count(rig->api) > 0; pass++) {
         rig_serve();
         rig_run(pass * TB_SECOND);
     }
-    RIG_REQUIRE(rig->service.request_count == 0);
+    RIG_REQUIRE(tb_api_request_count(rig->api) == 0);
     return 0;
 }

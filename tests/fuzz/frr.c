@@ -69,7 +69,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     static const uint64_t waits_ns[ACTION_COUNT] = {[WAIT] = 50 * TB_MS, [WAIT_OUT_HOLD] = HOLD_NS};
     struct tb_error error;
     struct rig *rig = rig_begin(&OPTIONS);
-    struct tb_frr *frr = tb_frr_start(&rig->service, &error);
+    struct tb_frr *frr = tb_frr_start(rig->engine, rig->loop, (struct tb_log){0}, &error);
+    tb_engine_observe(rig->engine, tb_frr_observer(frr));
     signal(SIGPIPE, SIG_IGN);
     int links[2] = {open_link(frr), open_link(frr)};
 

@@ -1,5 +1,5 @@
-rig_dep = declare_dependency(link_whole: static_library('rig', 'rig.c', dependencies: control_dep),
-                             dependencies: control_dep)
+rig_dep = declare_dependency(link_whole: static_library('rig', 'rig.c', dependencies: api_dep),
+                             dependencies: api_dep)
 
 # Target NAME is built from NAME.c, and seeded from seeds/NAME.
 fuzz_targets = {

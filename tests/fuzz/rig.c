@@ -114,7 +114,7 @@ static uint64_t run_dry(uint64_t limit_ns)
     uint64_t next_ns;
     do
         next_ns = tb_engine_run_dry(rig.engine, limit_ns, read_events, NULL);
-    while (tb_service_step(&rig.service));
+    while (tb_api_step(rig.api));
     return next_ns;
 }
 
@@ -130,7 +130,7 @@ void rig_run(uint64_t duration_ns)
 
 void rig_serve(void)
 {
-    event_base_loop(rig.service.events, EVLOOP_ONCE | EVLOOP_NONBLOCK);
+    event_base_loop(rig.loop, EVLOOP_ONCE | EVLOOP_NONBLOCK);
     rig_run(0);
 }
 
@@ -201,9 +201,12 @@ static void build(void)
         rig_fail(error.text, __FILE__, __LINE__);
     for_mapped_memory(__lsan_register_root_region);
     reader = tb_reader_open_fd(tb_engine_export_fd(rig.engine), TB_READ_FROM_START, &problem);
-    rig.service = (struct tb_service){.engine = rig.engine, .events = event_base_new()};
-    RIG_REQUIRE(reader && rig.service.events);
-    tb_service_init(&rig.service);
+    rig.loop = event_base_new();
+    rig.ping = tb_ping_create(rig.engine, &error);
+    RIG_REQUIRE(reader && rig.loop && rig.ping);
+    tb_engine_observe(rig.engine, tb_ping_observer(rig.ping));
+    rig.api = tb_api_create(
+        &(struct tb_api_options){.engine = rig.engine, .ping = rig.ping, .events = rig.loop});
 }
 
 static bool is_empty(void)
@@ -237,8 +240,9 @@ struct rig *rig_begin(const struct rig_options *wanted)
     if (rig.engine)
         empty();
     if (rig.now_ns / PHASE_NS >= PHASES_MAX) {
-        tb_service_release(&rig.service);
-        event_base_free(rig.service.events);
+        tb_api_destroy(rig.api);
+        tb_ping_destroy(rig.ping);
+        event_base_free(rig.loop);
         tb_reader_close(reader);
         for_mapped_memory(__lsan_unregister_root_region);
         tb_engine_destroy(rig.engine);

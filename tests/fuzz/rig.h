@@ -8,7 +8,8 @@
  */
 #pragma once
 
-#include "control/service.h"
+#include "api/api.h"
+#include "engine/state.h"
 
 #define RIG_WORKERS_MAX 4
 
@@ -22,9 +23,11 @@ struct rig_options {
 
 struct rig {
     struct tb_engine *engine;
-    struct tb_service service; /* its event loop runs only in rig_serve */
-    uint64_t now_ns;           /* adding to it is a stall */
-    bool stamped;              /* arrival times come from the device */
+    struct tb_ping *ping;
+    struct tb_api *api;
+    struct event_base *loop; /* runs only in rig_serve */
+    uint64_t now_ns;         /* adding to it is a stall */
+    bool stamped;            /* arrival times come from the device */
 };
 
 extern const struct tb_mac RIG_MAC;

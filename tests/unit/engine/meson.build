@@ -1,8 +1,8 @@
 # The virtual network, for the suites of whole engines. It is optimised, as it moves every frame.
 network_dep = declare_dependency(
   link_with: static_library('network', 'network.cc', include_directories: unit_include,
-                            dependencies: [gtest, control_dep], cpp_args: '-g1'),
-  dependencies: control_dep)
+                            dependencies: [gtest, api_dep], cpp_args: '-g1'),
+  dependencies: api_dep)
 
 sources = files(
   'changes_test.cc',

@@ -116,16 +116,22 @@ Node::Node(Network &network, const std::string &yaml, const NodeOptions &options
 
     tb_problem problem;
     reader = tb_reader_open_fd(tb_engine_export_fd(engine), TB_READ_FROM_START, &problem);
-    service.engine = engine;
-    service.events = event_base_new();
-    tb_service_init(&service);
+    ping = tb_ping_create(engine, &error);
+    tb_engine_observe(engine, tb_ping_observer(ping));
+    loop = event_base_new();
+    tb_api_options api_options{};
+    api_options.engine = engine;
+    api_options.ping = ping;
+    api_options.events = loop;
+    api = tb_api_create(&api_options);
     set_link(true);
 }
 
 Node::~Node()
 {
-    tb_service_release(&service);
-    event_base_free(service.events);
+    tb_api_destroy(api);
+    tb_ping_destroy(ping);
+    event_base_free(loop);
     tb_reader_close(reader);
     tb_engine_destroy(engine);
 }
@@ -153,7 +159,7 @@ bool Node::step()
         busy |= !worker_stalled[i] && tb_worker_step(tb_engine_worker(engine, i));
     if (!control_stalled) {
         busy |= tb_engine_step(engine);
-        busy |= tb_service_step(&service);
+        busy |= tb_api_step(api);
     }
     tb_event_info event;
     while (tb_reader_next(reader, &event, 0) > 0)
@@ -165,7 +171,7 @@ Reply Node::call(const std::string &request)
 {
     int ends[2];
     EXPECT_EQ(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends), 0);
-    tb_service_adopt(&service, ends[1]);
+    tb_api_adopt(api, ends[1]);
 
     Reply reply;
     std::string unsent = request + "\n", text;
@@ -174,7 +180,7 @@ Reply Node::call(const std::string &request)
             char buffer[65536];
             unsent.erase(
                 0, std::max<ssize_t>(send(ends[0], unsent.data(), unsent.size(), MSG_NOSIGNAL), 0));
-            event_base_loop(service.events, EVLOOP_NONBLOCK);
+            event_base_loop(loop, EVLOOP_NONBLOCK);
             for (ssize_t size; (size = read(ends[0], buffer, sizeof(buffer))) > 0;)
                 text.append(buffer, size);
             size_t start = 0;

@@ -15,7 +15,8 @@
 #include "wire/hex.h"
 
 extern "C" {
-#include "control/service.h"
+#include "api/api.h"
+#include "engine/state.h"
 }
 
 using Json = std::shared_ptr<json_t>;
@@ -81,7 +82,9 @@ class Node
     Network &network;
     NodeOptions options;
     tb_engine *engine = nullptr;
-    tb_service service{};
+    tb_ping *ping = nullptr;
+    tb_api *api = nullptr;
+    event_base *loop = nullptr;
     tb_mac mac;
     std::vector<std::unique_ptr<Queue>> queues;
     std::vector<tb_event_info> events; // all so far, as a reader saw them

@@ -152,7 +152,9 @@ class Offload : public testing::Test
     {
         signal(SIGPIPE, SIG_IGN); // as the daemon does
         us = &network.add(yaml);
-        frr = tb_frr_start(&us->service, &error);
+        frr = tb_frr_start(us->engine, us->loop, {}, &error);
+        if (frr)
+            tb_engine_observe(us->engine, tb_frr_observer(frr));
         network.passes = [this](const Node &, const Node &, const Sent &) { return !cut; };
     }
 
@@ -190,7 +192,7 @@ class Offload : public testing::Test
                 for (int round = 0; round < 2; round++) {
                     for (Bfdd &bfdd : links)
                         bfdd.pump();
-                    event_base_loop(us->service.events, EVLOOP_NONBLOCK);
+                    event_base_loop(us->loop, EVLOOP_NONBLOCK);
                 }
                 return condition();
             },

@@ -118,7 +118,7 @@ TEST_F(Offload, CountersTellControlFromEcho)
     Bfdd &bfdd = bring_up({.flags = ECHO});
     bfdd.send(counters_request(7));
     bfdd.pump();
-    event_base_loop(us->service.events, EVLOOP_NONBLOCK);
+    event_base_loop(us->loop, EVLOOP_NONBLOCK);
     uint64_t control = 0, echo = 0;
     for (const Sent &sent : us->sent) {
         control += sent.parsed && sent.packet.kind == TB_PACKET_CONTROL;

@@ -2,7 +2,7 @@
 #include "frr/bfdd.h"
 
 extern "C" {
-#include "control/tap.h"
+#include "engine/frames.h"
 }
 
 namespace

@@ -1,2 +1,2 @@
 sources = files('threads_test.cc')
-needs = [control_dep]
+needs = [api_dep]

@@ -12,7 +12,8 @@
 #include "faults/frames.h"
 
 extern "C" {
-#include "control/service.h"
+#include "api/stats.h"
+#include "engine/state.h"
 }
 
 namespace
@@ -118,7 +119,6 @@ class Threads : public testing::Test
   protected:
     Queue queues[WORKERS];
     Reader readers[2];
-    tb_service service{};
     tb_engine *engine = nullptr;
     std::vector<std::thread> threads;
     bool stop = false;
@@ -148,7 +148,7 @@ class Threads : public testing::Test
         tb_engine_options options = {parse("", ""), &link, WORKERS,
                                      zeros,         zeros, {read_clock, nullptr}};
         tb_error error;
-        ASSERT_TRUE(service.engine = engine = tb_engine_create(&options, &error)) << error.text;
+        ASSERT_TRUE(engine = tb_engine_create(&options, &error)) << error.text;
         tb_device_status status = {.link_up = true};
         tb_engine_set_device(engine, 0, &status);
 
@@ -177,7 +177,7 @@ class Threads : public testing::Test
     void run_round()
     {
         uint64_t round = now_ns.fetch_add(INTERVAL_NS, std::memory_order_relaxed) / INTERVAL_NS + 1;
-        json_decref(tb_stats_json(&service));
+        json_decref(tb_stats_json(engine, false));
         for (const Queue &queue : queues) {
             for (unsigned i = 0; i < 300000; i++) {
                 bool busy = tb_engine_step(engine);

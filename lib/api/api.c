@@ -1,0 +1,317 @@
+/* The control socket. No client can make it wait, or take more than its share of memory. */
+#include <errno.h>
+#include <event2/buffer.h>
+#include <event2/bufferevent.h>
+#include <event2/listener.h>
+#include <stdarg.h>
+#include <stdlib.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include "api/request.h"
+
+#define REQUESTS_MAX 64
+#define REQUEST_SIZE_MAX ((size_t)64 << 20) /* for one, and for all that are coming in together */
+#define SMALL_REQUEST ((size_t)64 << 10)
+#define VALUES_MAX 1024
+#define READ_AHEAD ((size_t)256 << 10)
+#define REPLY_BACKLOG ((size_t)256 << 10)
+#define READ_TIMEOUT_S 10
+#define WRITE_TIMEOUT_S 600 /* someone may be reading it in a pager */
+
+static void end_work(struct tb_request *request)
+{
+    if (request->release)
+        request->release(request);
+    free(request->state);
+    request->release = NULL;
+    request->step = NULL;
+    request->state = NULL;
+}
+
+static void close_request(struct tb_request *request)
+{
+    end_work(request);
+    json_decref(request->json);
+    bufferevent_free(request->socket);
+    TAILQ_REMOVE(&request->api->requests, request, link);
+    request->api->request_count--;
+    free(request);
+}
+
+static int append(const char *text, size_t size, void *buffer)
+{
+    return evbuffer_add(buffer, text, size);
+}
+
+static void write_line(struct tb_request *request, json_t *line)
+{
+    struct evbuffer *output = bufferevent_get_output(request->socket);
+    json_dump_callback(line, append, output, JSON_COMPACT);
+    evbuffer_add(output, "\n", 1);
+    json_decref(line);
+}
+
+void tb_reply_item(struct tb_request *request, json_t *item)
+{
+    write_line(request, json_pack("{so}", "item", item));
+}
+
+static void answer(struct tb_request *request, json_t *verdict)
+{
+    write_line(request, verdict);
+    request->answered = true;
+    bufferevent_disable(request->socket, EV_READ);
+}
+
+void tb_reply_result(struct tb_request *request, json_t *result)
+{
+    answer(request, json_pack("{sb so}", "ok", true, "result", result));
+}
+
+void tb_reply_error(struct tb_request *request, const struct tb_error *error)
+{
+    answer(request, json_pack("{sb so sb}", "ok", false, "error", tb_json_text(error->text),
+                              "usage", error->usage));
+}
+
+void tb_reply_refusal(struct tb_request *request, const char *format, ...)
+{
+    struct tb_error error = {.usage = true};
+    va_list args;
+    va_start(args, format);
+    vsnprintf(error.text, sizeof(error.text), format, args);
+    va_end(args);
+    tb_reply_error(request, &error);
+}
+
+bool tb_reply_has_room(const struct tb_request *request)
+{
+    return evbuffer_get_length(bufferevent_get_output(request->socket)) < REPLY_BACKLOG;
+}
+
+static size_t bytes_coming_in(const struct tb_api *api)
+{
+    size_t total = 0;
+    const struct tb_request *request;
+    TAILQ_FOREACH (request, &api->requests, link)
+        total += evbuffer_get_length(bufferevent_get_input(request->socket));
+    return total;
+}
+
+/* A small value takes Jansson a hundred times its text, so they are counted first. */
+static bool has_too_many_values(const char *line, size_t size)
+{
+    unsigned values = 0;
+    bool quoted = false;
+    for (size_t i = 0; i < size && values <= VALUES_MAX; i++) {
+        if (line[i] == '\\')
+            i++;
+        else if (line[i] == '"')
+            quoted = !quoted;
+        else
+            values += !quoted && line[i] == ',';
+    }
+    return values > VALUES_MAX;
+}
+
+static void parse_line(struct tb_request *request, struct evbuffer *input, size_t size)
+{
+    json_error_t error;
+    const char *line = (const char *)evbuffer_pullup(input, (ev_ssize_t)size + 1);
+    bool too_many = has_too_many_values(line, size);
+    request->json = too_many ? NULL : json_loadb(line, size, JSON_REJECT_DUPLICATES, &error);
+    evbuffer_drain(input, evbuffer_get_length(input));
+    /* Not Jansson's message: it quotes the text, which may hold a secret. */
+    if (request->json)
+        tb_request_dispatch(request);
+    else if (too_many)
+        tb_reply_refusal(request, "the request has more than %d values", VALUES_MAX);
+    else
+        tb_reply_refusal(request, "the request is not valid JSON, at byte %d", error.position);
+}
+
+/* libevent takes 4 KiB in a pass of its loop, which would be seconds for a large `add`. */
+static void read_ahead(struct bufferevent *socket, struct evbuffer *input)
+{
+    size_t most = evbuffer_get_length(input) + READ_AHEAD;
+    evbuffer_unfreeze(input, 0);
+    while (evbuffer_get_length(input) < most &&
+           evbuffer_read(input, bufferevent_getfd(socket), -1) > 0)
+        ;
+    evbuffer_freeze(input, 0);
+}
+
+static void on_input(struct bufferevent *socket, void *context)
+{
+    struct tb_request *request = context;
+    struct evbuffer *input = bufferevent_get_input(socket);
+    size_t size = evbuffer_get_length(input);
+    if (request->json) { /* reading goes on only to notice a client that leaves */
+        evbuffer_drain(input, size);
+        return;
+    }
+
+    if (size > SMALL_REQUEST) {
+        read_ahead(socket, input);
+        size = evbuffer_get_length(input);
+    }
+    struct evbuffer_ptr from;
+    evbuffer_ptr_set(input, &from, request->searched, EVBUFFER_PTR_SET);
+    ev_ssize_t end = evbuffer_search(input, "\n", 1, &from).pos;
+    request->searched = size;
+    if (end >= 0) {
+        bufferevent_set_timeouts(socket, NULL, &(struct timeval){WRITE_TIMEOUT_S, 0});
+        parse_line(request, input, end);
+    } else if (size > SMALL_REQUEST && bytes_coming_in(request->api) > REQUEST_SIZE_MAX) {
+        evbuffer_drain(input, size);
+        tb_reply_refusal(request, "the request is too long: the limit is %zu MiB",
+                         REQUEST_SIZE_MAX >> 20);
+    }
+}
+
+static void on_written(struct bufferevent *socket, void *context)
+{
+    struct tb_request *request = context;
+    (void)socket;
+    if (request->answered)
+        close_request(request);
+}
+
+static void on_trouble(struct bufferevent *socket, short what, void *context)
+{
+    struct tb_request *request = context;
+    /* A client may shut its own half once it has asked. Only a write tells that from leaving. */
+    bool asked = request->json && what == (BEV_EVENT_READING | BEV_EVENT_EOF);
+    if (!asked || send(bufferevent_getfd(socket), "", 0, MSG_NOSIGNAL | MSG_DONTWAIT) < 0)
+        close_request(request);
+}
+
+/* When all places are taken, the oldest client that has not yet asked for anything makes way. */
+static bool make_room(struct tb_api *api)
+{
+    struct tb_request *request;
+    if (api->request_count < REQUESTS_MAX)
+        return true;
+    TAILQ_FOREACH (request, &api->requests, link) {
+        if (!request->json) {
+            close_request(request);
+            return true;
+        }
+    }
+    return false;
+}
+
+void tb_api_adopt(struct tb_api *api, int fd)
+{
+    static const char busy[] = "{\"ok\":false,\"error\":\"the daemon is serving 64 requests "
+                               "already\",\"usage\":false}\n";
+    struct bufferevent *socket =
+        make_room(api) ? bufferevent_socket_new(api->options.events, fd, BEV_OPT_CLOSE_ON_FREE)
+                       : NULL;
+    if (!socket) {
+        send(fd, busy, sizeof(busy) - 1, MSG_NOSIGNAL | MSG_DONTWAIT);
+        close(fd);
+        return;
+    }
+    struct tb_request *request = tb_alloc(1, sizeof(*request));
+    *request = (struct tb_request){.api = api, .engine = api->options.engine, .socket = socket};
+    TAILQ_INSERT_TAIL(&api->requests, request, link);
+    api->request_count++;
+
+    struct timeval timeout = {READ_TIMEOUT_S, 0};
+    evutil_make_socket_nonblocking(fd);
+    bufferevent_setcb(socket, on_input, on_written, on_trouble, request);
+    bufferevent_set_timeouts(socket, &timeout, &timeout);
+    bufferevent_set_max_single_write(socket, REPLY_BACKLOG);
+    bufferevent_enable(socket, EV_READ);
+}
+
+static void on_connection(struct evconnlistener *listener, evutil_socket_t fd,
+                          struct sockaddr *address, int size, void *api)
+{
+    struct ucred client;
+    socklen_t client_size = sizeof(client);
+    (void)listener, (void)address, (void)size;
+    if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &client, &client_size) == 0 &&
+        (client.uid == geteuid() || client.uid == 0))
+        tb_api_adopt(api, fd);
+    else
+        close(fd);
+}
+
+/* The default would write to standard error, which may block. */
+static void on_accept_error(struct evconnlistener *listener, void *api)
+{
+    (void)listener;
+    tb_alarm_raise(((struct tb_api *)api)->options.engine, "control-socket", "",
+                   "cannot accept a client: %s", strerror(errno));
+}
+
+bool tb_api_listen(struct tb_api *api, const char *run_dir, struct tb_error *error)
+{
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    if (snprintf(address.sun_path, sizeof(address.sun_path), "%s/control.sock", run_dir) >=
+        (int)sizeof(address.sun_path))
+        return tb_refuse(error,
+                         "the run directory's path is too long for a socket (at most 94 "
+                         "bytes): %s",
+                         run_dir);
+
+    unlink(address.sun_path); /* of a daemon that was killed: we hold the directory's lock */
+    mode_t mask = umask(0177);
+    api->listener = evconnlistener_new_bind(api->options.events, on_connection, api,
+                                            LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC, 128,
+                                            (struct sockaddr *)&address, sizeof(address));
+    umask(mask);
+    if (!api->listener)
+        return tb_fail(error, "cannot listen on %s: %s", address.sun_path, strerror(errno));
+    evconnlistener_set_error_cb(api->listener, on_accept_error);
+    memcpy(api->socket_path, address.sun_path, sizeof(api->socket_path));
+    return true;
+}
+
+struct tb_api *tb_api_create(const struct tb_api_options *options)
+{
+    struct tb_api *api = tb_alloc(1, sizeof(*api));
+    api->options = *options;
+    TAILQ_INIT(&api->requests);
+    return api;
+}
+
+unsigned tb_api_request_count(const struct tb_api *api)
+{
+    return api->request_count;
+}
+
+void tb_api_destroy(struct tb_api *api)
+{
+    if (!api)
+        return;
+    for (struct tb_request *request = TAILQ_FIRST(&api->requests), *next; request; request = next) {
+        next = TAILQ_NEXT(request, link);
+        close_request(request);
+    }
+    if (api->listener) {
+        evconnlistener_free(api->listener);
+        unlink(api->socket_path);
+    }
+    tb_reload_release(api);
+    free(api);
+}
+
+bool tb_api_step(struct tb_api *api)
+{
+    bool busy = false;
+    struct tb_request *request;
+    tb_reload_step(api);
+    TAILQ_FOREACH (request, &api->requests, link) {
+        if (request->step && !request->answered)
+            busy |= request->step(request);
+        if (request->answered)
+            end_work(request);
+    }
+    return busy;
+}

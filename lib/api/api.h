@@ -1,0 +1,35 @@
+/* The control socket and its requests. It belongs to the control thread. */
+#pragma once
+
+#include <event2/event.h>
+
+#include "base/log.h"
+#include "lsp_ping/lsp_ping.h"
+
+struct tb_api_options {
+    struct tb_engine *engine;
+    struct tb_ping *ping;
+    struct event_base *events;
+    const char *config_path; /* NULL: there is nothing to reload */
+    bool hugepages;
+    struct tb_log log;
+    void (*reloading)(bool begins); /* may be NULL */
+};
+
+struct tb_api;
+
+struct tb_api *tb_api_create(const struct tb_api_options *options);
+/* Before anything that its options name. Takes NULL. */
+void tb_api_destroy(struct tb_api *api);
+
+/* Makes the control socket, which only this user and root can use. */
+bool tb_api_listen(struct tb_api *api, const char *run_dir, struct tb_error *error);
+/* Serves one request on a connected socket, which it will close. */
+void tb_api_adopt(struct tb_api *api, int fd);
+unsigned tb_api_request_count(const struct tb_api *api);
+
+/* Moves each long request on by a bounded amount. True if one could go further at once. */
+bool tb_api_step(struct tb_api *api);
+
+/* The file is read on another thread, so that events keep flowing meanwhile. */
+void tb_api_reload(struct tb_api *api);

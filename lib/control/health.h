@@ -1,7 +1,0 @@
-/* Watches links, transmit queues and paths, and raises alarms about them. */
-#pragma once
-
-#include "control/state.h"
-
-/* Does its checks ten times a second. */
-void tb_health_check(struct tb_engine *engine);

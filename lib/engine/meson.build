@@ -1,0 +1,26 @@
+# A file calls only those before it.
+engine_sources = files(
+  'view.c',
+  'alarms.c',
+  'version.c',
+  'paths.c',
+  'route.c',
+  'frames.c',
+  'tap.c',
+  'rows.c',
+  'sessions.c',
+  'reports.c',
+  'learn.c',
+  'clients.c',
+  'reconcile.c',
+  'entries.c',
+  'health.c',
+  'engine.c',
+  'assemble.c',
+)
+engine_needs = [host_dep, worker_dep, export_dep, config_dep, jansson]
+engine_dep = declare_dependency(
+  link_with: static_library('tb_engine', engine_sources, include_directories: lib_include,
+                            dependencies: engine_needs),
+  include_directories: lib_include,
+  dependencies: engine_needs)

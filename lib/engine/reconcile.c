@@ -1,0 +1,306 @@
+#include "engine/reconcile.h"
+
+#include "engine/paths.h"
+#include "engine/sessions.h"
+#include "engine/version.h"
+
+#define SLOTS_IN_STEP 4096
+#define OPENINGS_IN_STEP 256
+
+static bool has_clients(const struct tb_entry *head)
+{
+    return !head->bfd.disabled && head->bfd.track != TB_TRACK_NONE;
+}
+
+/* A head's configured clients follow it. */
+static uint64_t sessions_on_path(const struct tb_entry *config)
+{
+    if (config->role == TB_ROLE_TAIL ||
+        (config->role == TB_ROLE_EGRESS && config->remote_discriminator == 0))
+        return 0;
+    return 1 + (has_clients(config) ? config->expected_tail_count : 0);
+}
+
+uint64_t tb_configured_sessions(const struct tb_entry *config)
+{
+    return config->path_count * sessions_on_path(config);
+}
+
+struct tb_session_key tb_peer_key(const struct tb_entry *peer)
+{
+    return (struct tb_session_key){
+        .path = peer->multihop ? tb_multihop_path(&peer->local_address) : 0,
+        .address = peer->address,
+        .role = TB_ROLE_PEER,
+        .port = peer->port,
+    };
+}
+
+static struct tb_session_key key_at(const struct tb_engine *engine,
+                                    const struct tb_version *version, uint32_t index)
+{
+    const struct tb_entry *config = version->config;
+    struct tb_session_key key = {
+        .discr = version->entry, .role = config->role, .port = config->port};
+    switch (config->role) {
+    case TB_ROLE_HEAD:
+        key.path = tb_version_path(engine, version, index);
+        key.address = config->local_address;
+        return key;
+    case TB_ROLE_INGRESS:
+        key.path = config->remote_discriminator;
+        return key;
+    case TB_ROLE_EGRESS:
+        key.path = tb_version_path(engine, version, index);
+        key.discr = config->remote_discriminator + index;
+        key.address = config->address;
+        return key;
+    default:
+        return tb_peer_key(config);
+    }
+}
+
+static tb_ref configured_session(const struct tb_engine *engine, const struct tb_version *version,
+                                 uint32_t index)
+{
+    struct tb_session_key key = key_at(engine, version, index);
+    tb_ref ref = tb_directory_find(&engine->plane.directory, &key);
+    return ref != 0 && tb_record(engine, ref)->version->entry == version->entry &&
+                   !tb_record(engine, ref)->dying
+               ? ref
+               : 0;
+}
+
+tb_ref tb_entry_session(const struct tb_engine *engine, uint32_t entry, uint32_t index)
+{
+    return configured_session(engine, engine->entries[entry].current, index);
+}
+
+/* Whether `version` configures this very session: the same key and the same discriminator. */
+static bool is_configured(const struct tb_engine *engine, const struct tb_identity *identity,
+                          const struct tb_version *version)
+{
+    const struct tb_entry *config = version->config;
+    uint32_t index = 0;
+    if (sessions_on_path(config) == 0 ||
+        ((config->role == TB_ROLE_HEAD || config->role == TB_ROLE_EGRESS) &&
+         !tb_version_path_index(version, identity->key.path, &index)))
+        return false;
+    struct tb_session_key key = key_at(engine, version, index);
+    return memcmp(&key, &identity->key, sizeof(key)) == 0 &&
+           (config->discriminator == 0 || identity->local_discr == config->discriminator + index);
+}
+
+static bool keeps_client(const struct tb_engine *engine, tb_ref ref,
+                         const struct tb_version *version)
+{
+    const struct tb_record *record = tb_record(engine, ref),
+                           *head = tb_record(engine, record->head);
+    const struct tb_entry *config = version->config;
+    const struct tb_addr *tail = &tb_identity_of(engine, ref)->key.address;
+    if (head->dying || !has_clients(config) ||
+        !is_configured(engine, tb_identity_of(engine, record->head), version))
+        return false;
+    if (tb_version_expected(version, tail))
+        return !record->learnt;
+    return record->learnt && tb_sources_allow(config->sources, config->source_count, tail);
+}
+
+static unsigned older_tails(const struct tb_engine *engine, tb_ref ref)
+{
+    unsigned count = 0;
+    while ((ref = tb_directory_next_tail(&engine->plane.directory, ref)) != 0)
+        count++;
+    return count;
+}
+
+static bool keeps_learnt(const struct tb_engine *engine, tb_ref ref,
+                         const struct tb_version *version)
+{
+    const struct tb_session_key *key = &tb_identity_of(engine, ref)->key;
+    const struct tb_version *before = tb_record(engine, ref)->version;
+    const struct tb_entry *config = version->config;
+    uint32_t index;
+    if (config->role != key->role || config->port != key->port ||
+        !tb_version_path_index(version, key->path, &index) ||
+        !tb_sources_allow(config->sources, config->source_count, &key->address))
+        return false;
+    /* RFC 7726 §2.3: what LSP Ping opened goes when its FEC does. */
+    if ((key->role == TB_ROLE_EGRESS || config->bootstrap_by_ping) &&
+        !tb_versions_share_fec(before, version, key->path))
+        return false;
+    if (key->role == TB_ROLE_EGRESS)
+        return config->remote_discriminator == 0;
+    /* RFC 8563 §6.3.1: a tail does not change between silent and active. It is learnt afresh. */
+    return config->bfd.notify == before->config->bfd.notify &&
+           config->bootstrap_by_ping <= before->config->bootstrap_by_ping &&
+           older_tails(engine, ref) < config->sessions_per_path;
+}
+
+/* If the announcement that opened it still holds, opens another, as no packet of its head could. */
+static void reopen_announced_tail(struct tb_engine *engine, tb_ref ref)
+{
+    const struct tb_version *before = tb_record(engine, ref)->version;
+    struct tb_opening opening = {.key = tb_identity_of(engine, ref)->key,
+                                 .worker = tb_ref_worker(ref)};
+    const struct tb_version *after = tb_path_version(engine, opening.key.port, opening.key.path);
+    if (before->config->bootstrap_by_ping && after && after->config->bootstrap_by_ping &&
+        tb_versions_share_fec(before, after, opening.key.path))
+        tb_learn_tail(engine, &opening);
+}
+
+static void reconcile(struct tb_engine *engine, tb_ref ref)
+{
+    const struct tb_record *record = tb_record(engine, ref);
+    const struct tb_identity *identity = tb_identity_of(engine, ref);
+    struct tb_version *current = engine->entries[record->version->entry].current;
+    bool client = identity->key.role == TB_ROLE_CLIENT, kept;
+    if (record->dying)
+        return;
+
+    if (!current || (engine->closing && identity->key.role != TB_ROLE_TAIL))
+        kept = false;
+    else if (client)
+        kept = keeps_client(engine, ref, current);
+    else if (current == record->version)
+        kept = true;
+    else
+        kept = record->learnt ? keeps_learnt(engine, ref, current)
+                              : is_configured(engine, identity, current);
+
+    if (!kept)
+        tb_session_close(engine, ref);
+    else if (current != record->version)
+        tb_session_update(engine, ref, current);
+    if (!kept && identity->key.role == TB_ROLE_TAIL)
+        reopen_announced_tail(engine, ref);
+}
+
+void tb_reconcile_all(struct tb_engine *engine)
+{
+    engine->sweep_again = true;
+}
+
+static void sweep(struct tb_engine *engine)
+{
+    if (!engine->sweeping) {
+        engine->sweep = (struct tb_walk){0};
+        engine->sweep_again = false;
+    }
+    unsigned budget = SLOTS_IN_STEP;
+    tb_ref ref;
+    while (tb_can_command(engine) && (ref = tb_walk_next(engine, &engine->sweep, &budget)))
+        reconcile(engine, ref);
+    engine->sweeping = !tb_walk_is_done(engine, &engine->sweep);
+}
+
+void tb_reconcile_open(struct tb_engine *engine, uint32_t index)
+{
+    struct tb_live_entry *entry = &engine->entries[index];
+    entry->next_to_open = 0;
+    if (entry->opening)
+        return;
+    entry->opening = true;
+    entry->next_opening = 0;
+    *(engine->first_opening ? &engine->entries[engine->last_opening].next_opening
+                            : &engine->first_opening) = index;
+    engine->last_opening = index;
+}
+
+/* Clears the way for a session, if what is in it is leaving or can take another discriminator. */
+static bool displace(struct tb_engine *engine, tb_ref rival, bool by_discr)
+{
+    if (rival == 0)
+        return true;
+    const struct tb_record *record = tb_record(engine, rival);
+    bool movable = record->learnt || (by_discr && record->version->config->discriminator == 0);
+    if (!record->dying && !movable)
+        return false;
+    if (!record->dying && !record->learnt)
+        tb_reconcile_open(engine, record->version->entry);
+    tb_session_drop(engine, rival);
+    return true;
+}
+
+/* False if it should be tried again. */
+static bool open_configured(struct tb_engine *engine, struct tb_version *version, uint32_t index)
+{
+    const struct tb_directory *directory = &engine->plane.directory;
+    const struct tb_entry *config = version->config;
+    if (configured_session(engine, version, index) != 0)
+        return true;
+
+    struct tb_opening opening = {
+        .key = key_at(engine, version, index),
+        .worker = tb_choose_worker(engine, config->port),
+        .local_discr = config->discriminator ? config->discriminator + index : 0,
+        .remote_discr = config->remote_discriminator ? config->remote_discriminator + index : 0,
+    };
+    if (displace(engine, tb_directory_find(directory, &opening.key), false) &&
+        displace(engine, tb_directory_find_discr(directory, opening.local_discr), true))
+        return tb_session_open(engine, version, &opening) != 0;
+    tb_alarm_raise(
+        engine, "conflict", config->name,
+        "another entry has the same peer or discriminator, so a session was not created");
+    return true;
+}
+
+static bool open_expected(struct tb_engine *engine, struct tb_version *version, uint32_t index,
+                          const struct tb_addr *tail)
+{
+    tb_ref head = configured_session(engine, version, index);
+    if (head == 0)
+        return true;
+    uint32_t discr = tb_identity_of(engine, head)->local_discr;
+    struct tb_opening opening = {
+        .key = {.discr = discr,
+                .address = *tail,
+                .role = TB_ROLE_CLIENT,
+                .port = version->config->port},
+        .worker = tb_ref_worker(head),
+        .local_discr = discr,
+        .head = head,
+    };
+    tb_ref existing = tb_directory_find(&engine->plane.directory, &opening.key);
+    if (existing != 0 && !tb_record(engine, existing)->learnt &&
+        tb_record(engine, existing)->head == head)
+        return true;
+    if (existing != 0)
+        tb_session_drop(engine, existing);
+    if (tb_session_open(engine, version, &opening) == 0)
+        return false;
+    tb_record(engine, head)->clients++;
+    return true;
+}
+
+static bool open_missing(struct tb_engine *engine)
+{
+    for (unsigned i = 0; i < OPENINGS_IN_STEP && engine->first_opening && tb_can_command(engine);
+         i++) {
+        struct tb_live_entry *entry = &engine->entries[engine->first_opening];
+        struct tb_version *version = engine->closing ? NULL : entry->current;
+        uint64_t each = version ? sessions_on_path(version->config) : 0, next = entry->next_to_open;
+        if (each == 0 || next / each >= version->config->path_count) {
+            entry->opening = false;
+            engine->first_opening = entry->next_opening;
+            continue;
+        }
+        const struct tb_entry *config = version->config;
+        if (!(next % each == 0 ? open_configured(engine, version, next / each)
+                               : open_expected(engine, version, next / each,
+                                               &config->expected_tails[next % each - 1].address)))
+            return false;
+        entry->next_to_open = next + 1;
+    }
+    return true;
+}
+
+bool tb_reconcile_step(struct tb_engine *engine)
+{
+    if (!tb_can_command(engine))
+        return false;
+    if (!engine->sweeping && !engine->sweep_again)
+        return engine->first_opening != 0 && open_missing(engine);
+    sweep(engine);
+    return true;
+}

@@ -1,0 +1,15 @@
+/*
+ * Brings sessions into line with their entries, a slice at a time, so that a change to a million
+ * of them holds up no event. A sweep updates or closes those that exist; then the missing ones
+ * are opened.
+ */
+#pragma once
+
+#include "engine/state.h"
+
+void tb_reconcile_all(struct tb_engine *engine);
+void tb_reconcile_open(struct tb_engine *engine, uint32_t entry);
+bool tb_reconcile_step(struct tb_engine *engine);
+
+/* How many sessions an entry has without learning any. */
+uint64_t tb_configured_sessions(const struct tb_entry *config);

@@ -1,0 +1,147 @@
+#include "engine/reports.h"
+
+#include "engine/paths.h"
+#include "engine/rows.h"
+#include "engine/sessions.h"
+
+#define REPORTS_IN_STEP 2048
+#define REPORTS_IN_BATCH 32
+
+static void apply_status(struct tb_row *row, const struct tb_status *status)
+{
+    row->detection_time_us = status->detection_time_us;
+    row->remote_discr = status->remote_discr;
+    row->remote_tx_us = status->remote_tx_us;
+    row->remote_rx_us = status->remote_rx_us;
+    row->tx_interval_us = status->tx_interval_us;
+    row->rx_interval_us = status->rx_interval_us;
+    row->echo_interval_us = status->echo_interval_us;
+    row->state = status->state;
+    row->remote_state = status->remote_state;
+    row->diag = status->diag;
+    row->remote_diag = status->remote_diag;
+    row->remote_multiplier = status->remote_mult;
+    row->tail_status = status->tail_status;
+    row->flags = (row->flags & ~TB_ROW_REPORTED_FLAGS) | (status->suspect ? TB_ROW_SUSPECT : 0) |
+                 (status->demand_active ? TB_ROW_DEMAND : 0) |
+                 (status->remote_flags & TB_FLAG_DEMAND ? TB_ROW_REMOTE_DEMAND : 0) |
+                 (status->remote_flags & TB_FLAG_INDEPENDENT ? TB_ROW_REMOTE_INDEPENDENT : 0);
+}
+
+static void announce(struct tb_engine *engine, struct tb_record *record, const struct tb_row *row,
+                     uint64_t time_us)
+{
+    tb_count_state(engine, row, record->state, -1);
+    tb_count_state(engine, row, row->state, 1);
+    tb_export_changed(engine->exported, record->export_id, row, record->state, time_us);
+    record->state = row->state;
+}
+
+/* The ring was full while the session left Up. Its last such Down is still told, as it was. */
+static void announce_missed_down(struct tb_engine *engine, struct tb_record *record,
+                                 const struct tb_report *report, struct tb_row row)
+{
+    bool down_now = row.state == TB_DOWN;
+    row.flags &= ~TB_ROW_SUSPECT;
+    if (record->state != TB_UP) {
+        row.state = TB_UP;
+        row.diag = TB_DIAG_NONE;
+        announce(engine, record, &row, row.last_down_us);
+    }
+    if (down_now || report->last_down_diag == TB_DIAG_ADMIN_DOWN)
+        return;
+    row.state = TB_DOWN;
+    row.diag = report->last_down_diag;
+    row.flags |= report->last_down_suspect ? TB_ROW_SUSPECT : 0;
+    announce(engine, record, &row, row.last_down_us);
+}
+
+static void react(struct tb_engine *engine, tb_ref ref, const struct tb_row *row, uint8_t from)
+{
+    const struct tb_session_key *key = &tb_identity_of(engine, ref)->key;
+    const struct tb_record *record = tb_record(engine, ref);
+    /* A tail that LSP Ping announced had heard nothing when it was created. */
+    if (row->state == TB_UP && key->role == TB_ROLE_TAIL &&
+        record->version->config->fec.type != TB_FEC_NONE)
+        tb_path_mark_heard(engine, key->port, key->path);
+    if (from != TB_UP)
+        return;
+    if (key->role == TB_ROLE_TAIL)
+        tb_path_mark_full(engine, key->port, key->path, false);
+    uint32_t neighbor = record->neighbor ? record->neighbor : record->version->policy.replicas[0];
+    if (neighbor != TB_NO_NEIGHBOR && row->state == TB_DOWN && key->role != TB_ROLE_CLIENT)
+        tb_host_doubt(engine->host, neighbor, engine->now_ns);
+}
+
+static void publish(struct tb_engine *engine, tb_ref ref, const struct tb_report *report)
+{
+    struct tb_record *record = tb_record(engine, ref);
+    uint64_t time_us = tb_wall_us(engine, report->time_ns);
+    struct tb_row row;
+    tb_export_get(engine->exported, record->export_id, &row);
+    uint8_t from = row.state, tail_status = row.tail_status;
+    bool flapped = report->flaps != row.flaps;
+
+    record->reported = true;
+    apply_status(&row, &report->status);
+    row.last_rx_us = tb_wall_us(engine, report->last_rx_ns);
+    tb_extend_counter(&row.rx_packets, report->rx_packets, TB_TALLY_PACKETS_MASK);
+    tb_extend_counter(&row.tx_packets, report->tx_packets, UINT32_MAX);
+    if (report->remote.family != TB_FAMILY_NONE)
+        row.peer = report->remote;
+    if (flapped) {
+        engine->entries[row.name].flaps += report->flaps - row.flaps;
+        row.flaps = report->flaps;
+        row.last_down_us = tb_wall_us(engine, report->last_down_ns);
+        row.last_down_diag = report->last_down_diag;
+        announce_missed_down(engine, record, report, row);
+    }
+
+    if (row.state != record->state || row.tail_status != tail_status) {
+        announce(engine, record, &row,
+                 flapped && row.state == TB_DOWN ? row.last_down_us : time_us);
+        react(engine, ref, &row, from);
+    } else {
+        tb_export_update(engine->exported, record->export_id, &row);
+    }
+
+    TB_TELL(engine, reported, ref, report, &row);
+    if (report->status.finished) {
+        tb_count_state(engine, &row, row.state, -1);
+        tb_export_removed(engine->exported, record->export_id, &row, time_us);
+        tb_session_forget(engine, ref);
+    }
+}
+
+/* A report, its record and its row each miss the cache, so they are fetched in turn, ahead. */
+static void publish_batch(struct tb_engine *engine, unsigned worker, unsigned count)
+{
+    const struct tb_ring *ring = &engine->shards[worker].worker->reports;
+    const struct tb_record *records = engine->shards[worker].records;
+    const struct tb_report *reports[REPORTS_IN_BATCH];
+
+    for (unsigned i = 0; i < count; i++)
+        tb_prefetch(reports[i] = tb_ring_at(ring, i), sizeof(struct tb_report) + TB_CACHE_LINE);
+    for (unsigned i = 0; i < count; i++) {
+        __builtin_prefetch(&records[reports[i]->slot], 1);
+        __builtin_prefetch(tb_identity_of(engine, tb_ref_make(worker, reports[i]->slot)));
+    }
+    for (unsigned i = 0; i < count; i++)
+        tb_export_prefetch(engine->exported, records[reports[i]->slot].export_id);
+    for (unsigned i = 0; i < count; i++)
+        publish(engine, tb_ref_make(worker, reports[i]->slot), reports[i]);
+    tb_ring_consume_batch(ring, count);
+}
+
+bool tb_publish_reports(struct tb_engine *engine)
+{
+    bool busy = false;
+    for (unsigned worker = 0; worker < engine->plane.worker_count; worker++) {
+        unsigned left =
+            tb_min(tb_ring_waiting(&engine->shards[worker].worker->reports), REPORTS_IN_STEP);
+        for (unsigned count; (count = tb_min(left, REPORTS_IN_BATCH)) > 0;
+             left -= count, busy = true)
+            publish_batch(engine, worker, count);
+    }
+    return busy;
+}

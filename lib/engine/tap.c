@@ -1,0 +1,92 @@
+/* The tap is the port without its VLAN tag. */
+#include "engine/tap.h"
+
+#include <sys/uio.h>
+#include <unistd.h>
+
+#include "port/tap.h"
+#include "wire/bytes.h"
+#include "wire/layout.h"
+#include "wire/offload.h"
+
+#define FRAMES_IN_CALL 64
+
+bool tb_taps_open(struct tb_engine *engine, struct tb_error *error)
+{
+    for (unsigned port = 0; port < engine->config->port_count; port++) {
+        const char *name = engine->config->ports[port].tap;
+        if (name[0] == '\0')
+            continue;
+        if ((engine->taps[port] = tb_tap_open(name, &engine->plane.ports[port].mac, error)) < 0)
+            return false;
+        tb_tap_follow_link(engine, port);
+    }
+    return true;
+}
+
+int tb_tap_fd(const struct tb_engine *engine, unsigned port)
+{
+    return engine->taps[port];
+}
+
+void tb_tap_follow_link(struct tb_engine *engine, unsigned port)
+{
+    if (engine->taps[port] >= 0)
+        tb_tap_set_carrier(engine->taps[port],
+                           engine->plane.devices[engine->plane.ports[port].device].link_up);
+}
+
+enum tb_drop tb_tap_to_kernel(struct tb_engine *engine, const struct tb_parcel *parcel)
+{
+    size_t rest = TB_MACS_SIZE + (tb_frame_vlan(parcel->frame, parcel->size) ? TB_VLAN_SIZE : 0);
+    if (parcel->size < rest)
+        return TB_DROP_TRUNCATED;
+    uint8_t frame[TB_FRAME_MAX];
+    size_t size = TB_MACS_SIZE + parcel->size - rest;
+    memcpy(frame, parcel->frame, TB_MACS_SIZE);
+    memcpy(frame + TB_MACS_SIZE, parcel->frame + rest, size - TB_MACS_SIZE);
+    if (engine->plane.ports[parcel->port].parse_options & TB_PARSE_PARTIAL_CHECKSUM)
+        tb_finish_checksum(frame, size);
+    return write(engine->taps[parcel->port], frame, size) < 0 ? TB_DROP_TAP_FULL : TB_ACCEPT;
+}
+
+/*
+ * Whether it is a BFD packet for a peer with which we have the session. FRR's bfdd sends those
+ * whenever it has no link to us, and its first Down would take the peer Down.
+ */
+static bool is_rival(const struct tb_engine *engine, unsigned port, const uint8_t *frame,
+                     size_t size)
+{
+    struct tb_packet packet;
+    if (tb_packet_parse(frame, size, 0, &packet) != TB_ACCEPT || packet.kind != TB_PACKET_CONTROL ||
+        packet.stack_depth > 0)
+        return false;
+    struct tb_session_key key = {
+        .path = packet.dst_port == TB_UDP_MULTIHOP ? tb_multihop_path(&packet.src) : 0,
+        .address = packet.dst,
+        .role = TB_ROLE_PEER,
+        .port = port,
+    };
+    return tb_directory_find(&engine->plane.directory, &key) != 0;
+}
+
+void tb_tap_from_kernel(struct tb_engine *engine, unsigned port)
+{
+    uint16_t vlan = engine->config->ports[port].vlan;
+    size_t tag = vlan != 0 ? TB_VLAN_SIZE : 0;
+    uint8_t frame[TB_FRAME_MAX + 1];
+    struct iovec parts[] = {{frame, TB_MACS_SIZE},
+                            {frame + TB_MACS_SIZE + tag, sizeof(frame) - TB_MACS_SIZE - tag}};
+    tb_put32(frame + TB_MACS_SIZE, (uint32_t)TB_ETHER_VLAN << 16 | vlan);
+
+    ssize_t size;
+    for (unsigned i = 0; i < FRAMES_IN_CALL && (size = readv(engine->taps[port], parts, 2)) > 0;
+         i++) {
+        if (size + tag > TB_FRAME_MAX)
+            engine->drops[TB_DROP_TOO_LONG]++;
+        else if (is_rival(engine, port, frame, size + tag))
+            engine->drops[TB_DROP_TAP_RIVAL]++;
+        else if (!tb_engine_send(engine, port, frame, size + tag))
+            engine->drops[TB_DROP_TAP_FULL]++;
+    }
+}

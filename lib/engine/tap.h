@@ -1,0 +1,6 @@
+/* What the engine does for taps itself. The rest is in frames.h. */
+#pragma once
+
+#include "engine/state.h"
+
+void tb_tap_follow_link(struct tb_engine *engine, unsigned port);
