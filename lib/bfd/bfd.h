@@ -200,16 +200,12 @@ void tb_bfd_end_roll_call(struct tb_bfd_session *client, uint64_t started_ns,
 
 struct tb_bfd_timers {
     uint64_t detection_us;
-    uint32_t tx_us, rx_us, echo_us;
-    bool demand;
+    uint32_t tx_us; /* 0: it never sends */
+    uint32_t rx_us;
+    uint32_t echo_us; /* 0: Echo is not active */
+    bool demand;      /* in either direction */
     bool polling;
 };
 
-/* All at once, for the price of one of the calls below. */
 struct tb_bfd_timers tb_bfd_timers(const struct tb_bfd_session *session);
-
 uint64_t tb_bfd_detection_time_us(const struct tb_bfd_session *session);
-uint32_t tb_bfd_tx_interval_us(const struct tb_bfd_session *session); /* 0: it never sends */
-uint32_t tb_bfd_rx_interval_us(const struct tb_bfd_session *session);
-uint32_t tb_bfd_echo_interval_us(const struct tb_bfd_session *session); /* 0: Echo is not active */
-bool tb_bfd_demand_active(const struct tb_bfd_session *session);        /* in either direction */

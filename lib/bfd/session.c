@@ -181,23 +181,3 @@ uint64_t tb_bfd_detection_time_us(const struct tb_bfd_session *session)
 {
     return role_of(session)->timers(session).detection_us;
 }
-
-uint32_t tb_bfd_tx_interval_us(const struct tb_bfd_session *session)
-{
-    return role_of(session)->timers(session).tx_us;
-}
-
-uint32_t tb_bfd_rx_interval_us(const struct tb_bfd_session *session)
-{
-    return role_of(session)->timers(session).rx_us;
-}
-
-uint32_t tb_bfd_echo_interval_us(const struct tb_bfd_session *session)
-{
-    return role_of(session)->timers(session).echo_us;
-}
-
-bool tb_bfd_demand_active(const struct tb_bfd_session *session)
-{
-    return role_of(session)->timers(session).demand;
-}

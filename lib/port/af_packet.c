@@ -171,7 +171,6 @@ static bool close_af_packet(struct tb_device *device)
 const struct tb_driver tb_af_packet_driver = {
     .software = true,
     .copies = true,
-    .shared = true,
     .partial_checksums = true,
     .rx_ring = DEFAULT_FRAMES,
     .rx_offloads = RTE_ETH_RX_OFFLOAD_VLAN_STRIP, /* the kernel has stripped the tag already */

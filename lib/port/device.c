@@ -222,11 +222,6 @@ bool tb_device_has_partial_checksums(const struct tb_device *device)
            strstr(name, "pcap");
 }
 
-bool tb_device_is_shared(const struct tb_device *device)
-{
-    return device->driver->shared;
-}
-
 static void poll_counters(struct tb_device *device, struct tb_device_status *status)
 {
     uint64_t now_ns = tb_clock_ns();

@@ -65,8 +65,6 @@ struct tb_queue *tb_device_queue(struct tb_device *device, unsigned index);
 struct tb_mac tb_device_mac(const struct tb_device *device);
 /* Whether senders may leave UDP checksums unfinished, as on a Linux interface or virtio. */
 bool tb_device_has_partial_checksums(const struct tb_device *device);
-/* Whether the kernel sees the same frames, as under AF_PACKET. */
-bool tb_device_is_shared(const struct tb_device *device);
 
 /* Call every 10 ms or so. It also tracks the device's clock and reconnects a memif client. */
 void tb_device_poll(struct tb_device *device, struct tb_device_status *status);

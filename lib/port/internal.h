@@ -54,7 +54,6 @@ struct tb_port_queue {
 struct tb_driver {
     bool software; /* does no DMA, and a burst is short only if the queue or the pool is empty */
     bool copies;   /* keeps no buffers of ours */
-    bool shared;
     bool partial_checksums;
     uint32_t rx_ring;
     uint64_t rx_offloads;

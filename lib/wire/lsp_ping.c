@@ -345,9 +345,3 @@ uint64_t tb_ntp_from_unix_ns(uint64_t unix_ns)
     uint64_t fraction = ((unix_ns % SECOND_NS) << 32) / SECOND_NS;
     return (unix_ns / SECOND_NS + NTP_UNIX_EPOCH_S) << 32 | fraction;
 }
-
-uint64_t tb_ntp_to_unix_ns(uint64_t ntp)
-{
-    uint32_t seconds = (uint32_t)(ntp >> 32) - NTP_UNIX_EPOCH_S;
-    return seconds * SECOND_NS + (((ntp & UINT32_MAX) * SECOND_NS + (UINT64_C(1) << 31)) >> 32);
-}

@@ -113,6 +113,5 @@ void tb_lsp_ping_make_reply(const struct tb_lsp_ping *request, uint8_t code, uin
 /* A few words, as in "egress for the FEC". */
 const char *tb_lsp_ping_code_text(uint8_t code);
 
-/* Between nanoseconds since the Unix epoch and NTP's 64-bit format, for 1970 to 2106. */
+/* From nanoseconds since the Unix epoch to NTP's 64-bit format, for 1970 to 2106. */
 uint64_t tb_ntp_from_unix_ns(uint64_t unix_ns);
-uint64_t tb_ntp_to_unix_ns(uint64_t ntp);

@@ -21,7 +21,7 @@ struct Lsp : testing::Test, Network {
             run(SECOND);
         }
         return both_up() && near->remote_discr == far->local_discr &&
-               tb_bfd_demand_active(&near.session) == ingress.demand;
+               tb_bfd_timers(&near.session).demand == ingress.demand;
     }
 
     tb_bfd_params ingress = timers(100), egress = timers(100);
@@ -245,7 +245,7 @@ TEST_F(LspDemand, TheIngressAcknowledgesOverIpAndSlowsDown)
     EXPECT_EQ(final.output, TB_SEND_ROUTED);
     EXPECT_EQ(final.control.flags, F);
     EXPECT_EQ(final.control.state, TB_DOWN);
-    EXPECT_EQ(tb_bfd_tx_interval_us(&near.session), 1000000U);
+    EXPECT_EQ(tb_bfd_timers(&near.session).tx_us, 1000000U);
     since = ns;
     run(SECOND);
     since = near.changes.back().ns;
@@ -305,7 +305,7 @@ TEST_F(LspDemand, ALostFinalOnEntryIsNoFailure)
     reverse.filter = [&](tb_bfd_control &control) { return !(control.flags & F) || ++lost > 2; };
     establish();
     EXPECT_EQ(near.downs(), 0U);
-    EXPECT_TRUE(tb_bfd_demand_active(&near.session));
+    EXPECT_TRUE(tb_bfd_timers(&near.session).demand);
 }
 
 TEST_F(LspDemand, AnEgressThatIgnoresDLeavesAnAsynchronousSession)
@@ -321,7 +321,7 @@ TEST_F(LspDemand, AnEgressThatIgnoresDLeavesAnAsynchronousSession)
         establish();
         run(wait);
         EXPECT_TRUE(both_up());
-        EXPECT_FALSE(tb_bfd_demand_active(&near.session));
+        EXPECT_FALSE(tb_bfd_timers(&near.session).demand);
         EXPECT_EQ(near.last().flags, wait ? 0 : D | P);
         reverse.cut = true;
         ASSERT_TRUE(run_until([&] { return near->state == TB_DOWN; }));

@@ -222,7 +222,7 @@ TEST_F(Tail, SilentNeverSends)
     far.receive(control);
     run(10 * SECOND);
     EXPECT_TRUE(far.log.empty());
-    EXPECT_EQ(tb_bfd_tx_interval_us(&far.session), 0U);
+    EXPECT_EQ(tb_bfd_timers(&far.session).tx_us, 0U);
 }
 
 TEST_F(Tail, IsKeptWhileItHearsTheHeadAndForKeepDownAfter)

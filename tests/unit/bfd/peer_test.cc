@@ -129,8 +129,8 @@ TEST_F(Peer, StoresAndReflectsWhatTheRemoteSays)
     EXPECT_EQ(near->remote_diag, 6);
     EXPECT_EQ(near->remote_flags, TB_FLAG_INDEPENDENT);
     EXPECT_EQ(near->remote_echo_rx_us, 400000U);
-    EXPECT_EQ(tb_bfd_tx_interval_us(&near.session), 300000U);
-    EXPECT_EQ(tb_bfd_rx_interval_us(&near.session), 200000U);
+    EXPECT_EQ(tb_bfd_timers(&near.session).tx_us, 300000U);
+    EXPECT_EQ(tb_bfd_timers(&near.session).rx_us, 200000U);
     const tb_bfd_control expected = {0,      TB_UP, TB_FLAG_INDEPENDENT | F, 3, NEAR, 99, 100000,
                                      100000, 7000};
     EXPECT_EQ(memcmp(&near.last(), &expected, sizeof(expected)), 0);

@@ -93,7 +93,7 @@ TEST_F(Poll, OtherChangesApplyAtOnce)
     reverse.filter = nullptr;
     settle();
     near.set(&tb_bfd_params::tx_us, 10000);
-    EXPECT_EQ(tb_bfd_tx_interval_us(&near.session), 10000U);
+    EXPECT_EQ(tb_bfd_timers(&near.session).tx_us, 10000U);
     EXPECT_LE(tb_bfd_send_time(&near.session), ns + 10 * MS);
 }
 
@@ -124,7 +124,7 @@ TEST_F(Poll, AChangeDuringAnotherTakesItsOwnSequence)
             first_of_second = tb_min(first_of_second, poll.ns);
     }
     EXPECT_GE(first_of_second, last_of_first + 240 * MS) << "a round trip apart";
-    EXPECT_EQ(tb_bfd_tx_interval_us(&near.session), 5000000U);
+    EXPECT_EQ(tb_bfd_timers(&near.session).tx_us, 5000000U);
     EXPECT_TRUE(never_flapped());
 }
 
@@ -169,7 +169,7 @@ TEST_F(Demand, IsEnteredByAPollAndSilencesTheRemote)
     run(60 * SECOND);
     EXPECT_TRUE(far.sent(since).empty());
     EXPECT_TRUE(paced(near.sent(since, D), 100 * MS));
-    EXPECT_TRUE(tb_bfd_demand_active(&near.session));
+    EXPECT_TRUE(tb_bfd_timers(&near.session).demand);
     EXPECT_TRUE(never_flapped());
 }
 
@@ -288,7 +288,7 @@ TEST_F(Echo, RunsAtTheSlowerRateAndSlowsControlPackets)
 {
     run(5 * SECOND);
     EXPECT_TRUE(paced(near.echoes, 20 * MS));
-    EXPECT_EQ(tb_bfd_echo_interval_us(&near.session), 20000U);
+    EXPECT_EQ(tb_bfd_timers(&near.session).echo_us, 20000U);
     EXPECT_TRUE(paced(far.sent(since), SECOND));
     EXPECT_TRUE(never_flapped());
 }

@@ -65,7 +65,6 @@ TEST_F(Linux, HearsTheWireButNothingThatGoesOut)
     EXPECT_EQ(near.send(10), 10U);
     EXPECT_EQ(far.await(10), 10U);
     EXPECT_EQ(near.drain() + beside.drain(), 0U);
-    EXPECT_TRUE(tb_device_is_shared(near.device));
     EXPECT_TRUE(tb_device_has_partial_checksums(near.device));
 }
 
@@ -165,7 +164,6 @@ TEST_F(Linux, XdpCarriesFramesAndCountsAnOverflow)
         sent += near.send(TB_BURST);
     EXPECT_TRUE(eventually([&] { return far.status().rx_dropped == sent - far.queue()->depth; }));
     EXPECT_EQ(far.drain(), far.queue()->depth);
-    EXPECT_FALSE(tb_device_is_shared(far.device));
 }
 
 TEST_F(Linux, ATapCarriesFramesAndFollowsItsCarrier)
