@@ -8,24 +8,68 @@
 #include "client/line.h"
 #include "commands.h"
 #include "request.h"
+#include "yaml_text.h"
 
 #define STANDARD_INPUT "(standard input)"
 
+static void say_difference(const char *key, const json_t *difference)
+{
+    json_t *from = json_object_get(difference, "from"), *to = json_object_get(difference, "to");
+    char *old = json_is_null(from) ? NULL : yaml_text(from);
+    char *new = json_is_null(to) ? NULL : yaml_text(to);
+    say(TONE_PLAIN, 4, "  %s: %s -> %s", key, old ?: "(default)", new ?: "(default)");
+    free(old);
+    free(new);
+}
+
+static void say_renumbered(const json_t *renumbered, const char *key, const char *word)
+{
+    uint64_t count = member_number(renumbered, key);
+    if (count > 0)
+        say(TONE_WARNING, 4, "  renumbers the %s of %s other path%s, whose far ends must follow",
+            word, phrase_count(count).text, count == 1 ? "" : "s");
+}
+
+static bool say_change(void *context, json_t *item)
+{
+    const char *key, *change = member_text(item, "change");
+    const char *type = member_text(item, "type"), *name = member_text(item, "name");
+    json_t *difference;
+    (void)context;
+    if (strcmp(change, "still-disabled") == 0)
+        say(TONE_WARNING, 4, "%s %s stays disabled until 'treebeat enable'", type, name);
+    else
+        say(TONE_PLAIN, 4, "%s %s %s", change, type, name);
+    json_object_foreach (json_object_get(item, "keys"), key, difference)
+        say_difference(key, difference);
+    say_renumbered(json_object_get(item, "renumbered"), "discriminators", "discriminators");
+    say_renumbered(json_object_get(item, "renumbered"), "fecs", "FECs");
+    return true;
+}
+
+static bool is_dry_run(const struct options *options)
+{
+    return options->given & (OPTION(DRY_RUN) | OPTION(DIFF));
+}
+
 static enum status change(const struct options *options, json_t *body)
 {
-    struct request request = {
-        .run_dir = options->run_dir, .body = body, .silence_ms = SLOW_ANSWER_MS};
-    json_t *result = request_run(&request);
+    json_object_set_new(body, "list", json_true());
+    struct request request = {.run_dir = options->run_dir,
+                              .body = body,
+                              .silence_ms = SLOW_ANSWER_MS,
+                              .on_item = say_change,
+                              .one_line = true};
+    json_t *result =
+        options->json ? request_print_json(&request, "changes") : request_run(&request);
     if (result == NULL)
         return complain_of(&request.problem);
-    if (options->json) {
-        output_json_result(result);
-        return STATUS_OK;
-    }
-    printf("Entries: %s added, %s removed, %s changed\n",
-           phrase_count(member_number(result, "added")).text,
-           phrase_count(member_number(result, "removed")).text,
-           phrase_count(member_number(result, "changed")).text);
+    if (!options->json)
+        printf("Entries%s: %s added, %s removed, %s changed\n",
+               is_dry_run(options) ? " after a reload" : "",
+               phrase_count(member_number(result, "added")).text,
+               phrase_count(member_number(result, "removed")).text,
+               phrase_count(member_number(result, "changed")).text);
     json_decref(result);
     return STATUS_OK;
 }
@@ -52,7 +96,10 @@ enum status command_disable(const struct options *options)
 
 enum status command_reload(const struct options *options)
 {
-    return change(options, json_pack("{ss}", "command", "reload"));
+    if (!is_dry_run(options))
+        return change(options, json_pack("{ss}", "command", "reload"));
+    /* A command of its own: an older daemon would overlook a flag, and reload. */
+    return change(options, json_pack("{ss}", "command", "diff"));
 }
 
 enum status command_set(const struct options *options)

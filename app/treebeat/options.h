@@ -34,6 +34,8 @@ enum option_id {
     OPT_DEVICE,
     OPT_CORE,
     OPT_ROOT,
+    OPT_DRY_RUN,
+    OPT_DIFF,
     /* Every command takes these. */
     OPT_RUN_DIR,
     OPT_JSON,

@@ -71,7 +71,7 @@ json_t *request_simple(const char *run_dir, const char *command, int silence_ms,
 }
 
 struct listing {
-    const char *key;
+    const char *key, *line_end;
     bool started;
 };
 
@@ -87,7 +87,7 @@ static bool print_item(void *context, json_t *item)
     struct listing *listing = context;
     if (!listing->started)
         open_listing(listing);
-    fputs(listing->started ? ",\n" : "\n", stdout);
+    printf("%s%s", listing->started ? "," : "", listing->line_end);
     listing->started = true;
     output_json(item);
     return true;
@@ -95,7 +95,7 @@ static bool print_item(void *context, json_t *item)
 
 json_t *request_print_json(struct request *request, const char *key)
 {
-    struct listing listing = {.key = key};
+    struct listing listing = {.key = key, .line_end = request->one_line ? "" : "\n"};
     request->on_item = print_item;
     request->context = &listing;
     json_t *result = request_run(request);
@@ -103,7 +103,7 @@ json_t *request_print_json(struct request *request, const char *key)
         return NULL;
     if (!listing.started)
         open_listing(&listing);
-    fputs(listing.started ? "\n]" : "]", stdout);
+    printf("%s]", listing.started ? listing.line_end : "");
     if (key != NULL && json_object_size(result) > 0) {
         putchar(',');
         json_dumpf(result, stdout, JSON_COMPACT | JSON_ENSURE_ASCII | JSON_EMBED);

@@ -13,6 +13,7 @@ struct request {
     /* May be NULL. Returning false ends the request without a word. */
     bool (*on_item)(void *context, json_t *item);
     void *context;
+    bool one_line; /* for request_print_json */
 
     struct tb_problem problem;
     bool refused; /* the problem is the daemon's answer */

@@ -1,5 +1,6 @@
 #include "daemon.h"
 
+#include <malloc.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
@@ -175,6 +176,7 @@ static bool start_api(struct daemon *daemon, const struct options *options, stru
         .events = daemon->events,
         .config_path = options->config_path,
         .hugepages = tb_eal_has_hugepages(),
+        .threads = true,
         .log = daemon->lines,
         .reloading = supervisor_reloading,
     });
@@ -275,6 +277,8 @@ static void stop(struct daemon *daemon)
 bool daemon_run(const struct options *options, struct tb_error *error)
 {
     static struct daemon daemon = {.run_dir.lock = -1};
+    /* Or small blocks pile up in a large reload, and one later free() joins them all, for ms. */
+    mallopt(M_MXFAST, 0);
     bool started = start(&daemon, options, error);
     if (started)
         run(&daemon);

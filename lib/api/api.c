@@ -10,7 +10,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "api/request.h"
+#include "api/jobs.h"
 
 #define REQUESTS_MAX 64
 #define REQUEST_SIZE_MAX ((size_t)64 << 20) /* for one, and for all that are coming in together */
@@ -46,22 +46,31 @@ static int append(const char *text, size_t size, void *buffer)
     return evbuffer_add(buffer, text, size);
 }
 
-static void write_line(struct tb_request *request, json_t *line)
+static void write_line(struct evbuffer *output, json_t *line)
 {
-    struct evbuffer *output = bufferevent_get_output(request->socket);
     json_dump_callback(line, append, output, JSON_COMPACT);
     evbuffer_add(output, "\n", 1);
     json_decref(line);
 }
 
+void tb_item_write(struct evbuffer *lines, json_t *item)
+{
+    write_line(lines, json_pack("{so}", "item", item));
+}
+
+void tb_reply_items(struct tb_request *request, struct evbuffer *lines)
+{
+    evbuffer_add_buffer(bufferevent_get_output(request->socket), lines);
+}
+
 void tb_reply_item(struct tb_request *request, json_t *item)
 {
-    write_line(request, json_pack("{so}", "item", item));
+    tb_item_write(bufferevent_get_output(request->socket), item);
 }
 
 static void answer(struct tb_request *request, json_t *verdict)
 {
-    write_line(request, verdict);
+    write_line(bufferevent_get_output(request->socket), verdict);
     request->answered = true;
     bufferevent_disable(request->socket, EV_READ);
 }
@@ -277,6 +286,7 @@ struct tb_api *tb_api_create(const struct tb_api_options *options)
 {
     struct tb_api *api = tb_alloc(1, sizeof(*api));
     api->options = *options;
+    api->jobs = tb_jobs_create(&api->options);
     TAILQ_INIT(&api->requests);
     return api;
 }
@@ -298,15 +308,14 @@ void tb_api_destroy(struct tb_api *api)
         evconnlistener_free(api->listener);
         unlink(api->socket_path);
     }
-    tb_reload_release(api);
+    tb_jobs_destroy(api->jobs);
     free(api);
 }
 
 bool tb_api_step(struct tb_api *api)
 {
-    bool busy = false;
+    bool busy = tb_jobs_step(api->jobs);
     struct tb_request *request;
-    tb_reload_step(api);
     TAILQ_FOREACH (request, &api->requests, link) {
         if (request->step && !request->answered)
             busy |= request->step(request);

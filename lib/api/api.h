@@ -12,6 +12,7 @@ struct tb_api_options {
     struct event_base *events;
     const char *config_path; /* NULL: there is nothing to reload */
     bool hugepages;
+    bool threads; /* read files and make edits on other threads; not for a virtual clock */
     struct tb_log log;
     void (*reloading)(bool begins); /* may be NULL */
 };
@@ -31,5 +32,5 @@ unsigned tb_api_request_count(const struct tb_api *api);
 /* Moves each long request on by a bounded amount. True if one could go further at once. */
 bool tb_api_step(struct tb_api *api);
 
-/* The file is read on another thread, so that events keep flowing meanwhile. */
+/* As the request does, but with only the log to answer to. */
 void tb_api_reload(struct tb_api *api);

@@ -15,10 +15,11 @@ static const struct {
     const char *command;
     void (*handle)(struct tb_request *request);
 } handlers[] = {
-    {"add", tb_handle_add},         {"capture", tb_handle_capture}, {"del", tb_handle_del},
-    {"disable", tb_handle_disable}, {"enable", tb_handle_enable},   {"paths", tb_handle_paths},
-    {"ping", tb_handle_ping},       {"poll", tb_handle_poll},       {"refresh", tb_handle_refresh},
-    {"reload", tb_handle_reload},   {"set", tb_handle_set},         {"stats", handle_stats},
+    {"add", tb_handle_add},    {"capture", tb_handle_capture}, {"config", tb_handle_config},
+    {"del", tb_handle_del},    {"diff", tb_handle_reload},     {"disable", tb_handle_set},
+    {"enable", tb_handle_set}, {"paths", tb_handle_paths},     {"ping", tb_handle_ping},
+    {"poll", tb_handle_poll},  {"refresh", tb_handle_refresh}, {"reload", tb_handle_reload},
+    {"set", tb_handle_set},    {"stats", handle_stats},
 };
 
 void tb_request_dispatch(struct tb_request *request)

@@ -1,97 +1,92 @@
-/* add, del, set, enable and disable: each makes a new configuration, which is applied or refused.
- */
-#include <stdlib.h>
+/* add, del, set, enable and disable: each is an edit of the configuration. */
+#include <stdio.h>
 
-#include "api/request.h"
+#include "api/jobs.h"
 
 #define ASSIGNMENTS_MAX 64
 
-static bool await_settled(struct tb_request *request)
+static const char *text_of(const struct tb_job *job, const char *key)
 {
-    const struct tb_changes *changes = request->state;
-    if (tb_engine_is_settled(request->engine))
-        tb_reply_result(request, json_pack("{si si si}", "added", changes->added, "removed",
-                                           changes->removed, "changed", changes->changed));
-    return false;
+    return json_string_value(json_object_get(job->json, key));
 }
 
-void tb_reply_when_settled(struct tb_request *request, const struct tb_changes *changes)
+static void queue(struct tb_request *request, const struct tb_job_kind *kind)
 {
-    free(request->state);
-    request->state = memcpy(tb_alloc(1, sizeof(*changes)), changes, sizeof(*changes));
-    request->step = await_settled;
+    struct tb_job *job = tb_job_add(request->api, kind, request);
+    snprintf(job->title, sizeof(job->title), "treebeat %s", text_of(job, "command"));
 }
 
-static void apply(struct tb_request *request, struct tb_config *next, struct tb_error *error)
-{
-    struct tb_changes changes;
-    if (next && tb_engine_apply(request->engine, next, &changes, error))
-        tb_reply_when_settled(request, &changes);
-    else
-        tb_reply_error(request, error);
-}
-
-/* The name that the request is about; NULL, having answered, if it may not be edited. */
-static const char *editable_name(struct tb_request *request)
+/* False, having answered, if the request is about an entry that may not be edited. */
+static bool is_editable(struct tb_request *request)
 {
     const char *name;
     if (!tb_request_unpack(request, "{ss}", "name", &name))
-        return NULL;
+        return false;
     if (!tb_entry_view(request->engine, tb_entries_find(request->engine, name)).external)
-        return name;
+        return true;
     tb_reply_refusal(request, "\"%s\" belongs to FRR: change it there", name);
-    return NULL;
+    return false;
+}
+
+static bool add(struct tb_job *job, struct tb_config *config)
+{
+    size_t size = json_string_length(json_object_get(job->json, "text"));
+    job->edit =
+        tb_config_add(config, text_of(job, "text"), size, text_of(job, "file") ?: "-", &job->error);
+    return job->edit != NULL;
 }
 
 void tb_handle_add(struct tb_request *request)
 {
-    const char *text, *file = "-";
-    size_t size;
-    struct tb_error error;
-    if (tb_request_unpack(request, "{ss% s?s}", "text", &text, &size, "file", &file))
-        apply(request, tb_config_add(tb_engine_config(request->engine), text, size, file, &error),
-              &error);
+    static const struct tb_job_kind kind = {.work = add};
+    const char *text, *file;
+    if (tb_request_unpack(request, "{ss s?s}", "text", &text, "file", &file))
+        queue(request, &kind);
+}
+
+static bool del(struct tb_job *job, struct tb_config *config)
+{
+    return (job->edit = tb_config_delete(config, text_of(job, "name"), &job->error)) != NULL;
 }
 
 void tb_handle_del(struct tb_request *request)
 {
-    const char *name = editable_name(request);
-    struct tb_error error;
-    if (name)
-        apply(request, tb_config_delete(tb_engine_config(request->engine), name, &error), &error);
+    static const struct tb_job_kind kind = {.work = del};
+    if (is_editable(request))
+        queue(request, &kind);
 }
 
-static void set(struct tb_request *request, const char *const *assignments, size_t count)
+/* 0 if they are not what they should be. */
+static size_t collect_assignments(const json_t *json, const char *assignments[ASSIGNMENTS_MAX])
 {
-    const char *name = editable_name(request);
-    struct tb_error error;
-    if (name)
-        apply(request,
-              tb_config_set(tb_engine_config(request->engine), name, assignments, count, &error),
-              &error);
+    const char *command = json_string_value(json_object_get(json, "command"));
+    const json_t *list = json_object_get(json, "assignments");
+    size_t count = 0;
+    if (strcmp(command, "set") != 0) {
+        assignments[0] = strcmp(command, "enable") == 0 ? "enabled=true" : "enabled=false";
+        return 1;
+    }
+    while (count < ASSIGNMENTS_MAX &&
+           (assignments[count] = json_string_value(json_array_get(list, count))))
+        count++;
+    return count == json_array_size(list) ? count : 0;
+}
+
+static bool set(struct tb_job *job, struct tb_config *config)
+{
+    const char *assignments[ASSIGNMENTS_MAX];
+    size_t count = collect_assignments(job->json, assignments);
+    job->edit = tb_config_set(config, text_of(job, "name"), assignments, count, &job->error);
+    return job->edit != NULL;
 }
 
 void tb_handle_set(struct tb_request *request)
 {
-    const json_t *list = json_object_get(request->json, "assignments");
+    static const struct tb_job_kind kind = {.work = set};
     const char *assignments[ASSIGNMENTS_MAX];
-    size_t count = 0;
-    while (count < ASSIGNMENTS_MAX &&
-           (assignments[count] = json_string_value(json_array_get(list, count))))
-        count++;
-    if (count > 0 && count == json_array_size(list))
-        set(request, assignments, count);
-    else
+    if (collect_assignments(request->json, assignments) == 0)
         tb_reply_refusal(request, "set takes from 1 to %d assignments, each KEY=VALUE",
                          ASSIGNMENTS_MAX);
-}
-
-void tb_handle_enable(struct tb_request *request)
-{
-    set(request, (const char *[]){"enabled=true"}, 1);
-}
-
-void tb_handle_disable(struct tb_request *request)
-{
-    set(request, (const char *[]){"enabled=false"}, 1);
+    else if (is_editable(request))
+        queue(request, &kind);
 }

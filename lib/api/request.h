@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include <event2/buffer.h>
 #include <jansson.h>
 
 #include "api/api.h"
@@ -18,7 +19,7 @@ struct tb_api {
     char socket_path[108];
     TAILQ_HEAD(, tb_request) requests;
     unsigned request_count;
-    struct tb_reload *reload;
+    struct tb_jobs *jobs;
 };
 
 struct tb_request {
@@ -34,6 +35,10 @@ struct tb_request {
     bool answered;
     TAILQ_ENTRY(tb_request) link;
 };
+
+/* Writes an item's line, as tb_reply_item does, for tb_reply_items. Takes the reference. */
+void tb_item_write(struct evbuffer *lines, json_t *item);
+void tb_reply_items(struct tb_request *request, struct evbuffer *lines);
 
 /* These take the value's reference. */
 void tb_reply_item(struct tb_request *request, json_t *item);
@@ -61,17 +66,9 @@ void tb_handle_refresh(struct tb_request *request);
 void tb_handle_paths(struct tb_request *request);
 void tb_handle_add(struct tb_request *request);
 void tb_handle_del(struct tb_request *request);
-void tb_handle_set(struct tb_request *request);
-void tb_handle_enable(struct tb_request *request);
-void tb_handle_disable(struct tb_request *request);
-void tb_handle_reload(struct tb_request *request);
+void tb_handle_set(struct tb_request *request); /* also enable and disable */
+void tb_handle_config(struct tb_request *request);
+void tb_handle_reload(struct tb_request *request); /* also diff */
 void tb_handle_ping(struct tb_request *request);
 void tb_handle_poll(struct tb_request *request);
 void tb_handle_capture(struct tb_request *request);
-
-/* reload.c */
-void tb_reload_step(struct tb_api *api);
-void tb_reload_release(struct tb_api *api);
-
-/* edit.c: answers with the counts, once the change has reached every session. */
-void tb_reply_when_settled(struct tb_request *request, const struct tb_changes *changes);

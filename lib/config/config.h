@@ -1,8 +1,4 @@
-/*
- * The configuration, validated. A tb_config never changes: an edit makes a new one, which shares
- * the entries that the edit left alone. Reference counts are not atomic, so a configuration and
- * those made from it belong to one thread at a time.
- */
+/* The configuration, validated. Its entries never change: an edit (edit.h) puts in others. */
 #pragma once
 
 #include <stdbool.h>
@@ -18,20 +14,9 @@ struct tb_config *tb_config_parse(const char *text, size_t size, const char *fil
                                   struct tb_error *error);
 void tb_config_free(struct tb_config *config);
 
-/* `text` is a fragment with new keys and entries. A name that is taken is a mistake. */
-struct tb_config *tb_config_add(const struct tb_config *base, const char *text, size_t size,
-                                const char *file_name, struct tb_error *error);
-/* Removes an entry, or a key that no entry uses. Here and below, "key:NAME" also names a key. */
-struct tb_config *tb_config_delete(const struct tb_config *base, const char *name,
-                                   struct tb_error *error);
-/* Each assignment is KEY=VALUE with the value in YAML; an empty value restores the default. */
-struct tb_config *tb_config_set(const struct tb_config *base, const char *name,
-                                const char *const *assignments, size_t count,
-                                struct tb_error *error);
-
 const struct tb_entry *tb_config_find(const struct tb_config *config, const char *name);
 
-/* An entry outlives its configuration while it is held. */
+/* An entry outlives its configuration while it is held, by any thread. */
 const struct tb_entry *tb_entry_hold(const struct tb_entry *entry);
 void tb_entry_release(const struct tb_entry *entry);
 /* Compares what they mean, secrets included, and not where or how they were written. */

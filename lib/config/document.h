@@ -1,42 +1,67 @@
 /* What stands behind a tb_config and a tb_entry. Private to this folder. */
 #pragma once
 
+#include <sys/queue.h>
+
 #include "config/config.h"
-#include "config/index.h"
+#include "config/roster.h"
 #include "config/value.h"
 
 #define TB_KEYS_MAX 1000000
 #define TB_SOURCES_MAX 4096
 
-/* What no edit changes, shared by a configuration and all those made from it. */
+/* What no edit changes. */
 struct tb_settings {
-    unsigned references;
-    char *directory; /* of the file, ending in a slash, for secret-file */
+    char *directory;         /* of the file, ending in a slash, for secret-file */
+    struct tb_saved *source; /* the top level, without keys and entries */
     struct tb_device_config *devices;
     struct tb_port_config *ports;
 };
 
+struct tb_key_use {
+    const struct tb_entry *entry;
+    struct tb_named_key *key;
+    LIST_ENTRY(tb_key_use) link;
+};
+
 struct tb_named_key {
-    char name[TB_CONFIG_NAME_SIZE];
+    char name[TB_CONFIG_NAME_SIZE]; /* first, for the roster */
     struct tb_key key;
-    unsigned references;
+    uint64_t serial;
     struct tb_saved *source;
+    LIST_HEAD(, tb_key_use) uses; /* by the entries that are in the document */
 };
 
 struct tb_held_entry {
     unsigned references;
     uint32_t line;
+    uint64_t serial;          /* its place in the order of writing, which a change keeps */
+    bool disabled_by_command; /* and not by the file */
     struct tb_entry entry;
     struct tb_saved *source;
-    const struct tb_named_key *used_keys[TB_KEYRING_MAX]; /* held by each document that has this */
+    struct tb_key_use *key_uses; /* one for each of its keys; good while it is in the document */
+};
+
+/* What entries have taken, and no other may. */
+struct tb_claims {
+    uint64_t *labels[TB_PORTS_MAX][2]; /* bitmaps: of tails, and of egresses */
+    void *discriminators;              /* a tsearch tree of entries */
+    struct tb_index identities;        /* groups, peers and FECs without a label */
+    uint64_t sessions, groups;
+    double tx_rates[TB_PORTS_MAX];
+};
+
+/* What edits change. */
+struct tb_items {
+    struct tb_roster keys, entries;
+    struct tb_claims claims;
+    uint64_t last_serial;
 };
 
 struct tb_document {
     struct tb_config config;
-    struct tb_settings *settings;
-    struct tb_named_key **keys;
-    uint32_t key_count;
-    struct tb_index key_names, entry_names;
+    struct tb_settings settings;
+    struct tb_items items;
 };
 
 static inline struct tb_held_entry *tb_held(const struct tb_entry *entry)
@@ -44,23 +69,26 @@ static inline struct tb_held_entry *tb_held(const struct tb_entry *entry)
     return (struct tb_held_entry *)((char *)entry - offsetof(struct tb_held_entry, entry));
 }
 
-static inline const struct tb_document *tb_document_of(const struct tb_config *config)
+static inline struct tb_document *tb_document_of(const struct tb_config *config)
 {
-    return (const struct tb_document *)config;
+    return (struct tb_document *)config;
 }
 
-/* config.c */
+/* items.c */
 
-/* Starts the reader's document as `base` with its settings only; NULL: from nothing. */
-bool tb_document_begin(struct tb_reader *reader, const struct tb_config *base);
-/* Makes room for so many more keys and entries. */
-bool tb_document_reserve(struct tb_reader *reader, uint32_t line, size_t keys, size_t entries);
-/* Takes over the reference, also on failure. */
-bool tb_document_add_key(struct tb_reader *reader, uint32_t line, struct tb_named_key *key);
-/* Adds the keys and entries that the top level has. */
-bool tb_document_read_items(struct tb_reader *reader, const struct tb_mapping *top);
-/* Checks the whole, whose entries from `first_new` on were just read; frees it on a mistake. */
-struct tb_config *tb_document_end(struct tb_reader *reader, bool good, uint32_t first_new);
+extern const char *const tb_sections[TB_ROLE_COUNT];
+
+/* Puts in an item that was just built, which the document then owns; or frees it on a mistake. */
+bool tb_admit_key(struct tb_reader *reader, uint32_t line, struct tb_named_key *key);
+bool tb_admit_entry(struct tb_reader *reader, const struct tb_entry *entry);
+/* The item becomes the caller's. */
+void tb_withdraw_key(struct tb_document *document, const struct tb_named_key *key);
+void tb_withdraw_entry(struct tb_document *document, const struct tb_entry *entry);
+/* Adds the keys and entries that the top level has, at the ends of their rosters. */
+bool tb_items_read(struct tb_reader *reader, const struct tb_mapping *top);
+/* Brings what tb_config shows of the entries up to date. */
+void tb_items_show(struct tb_document *document);
+void tb_items_free(struct tb_items *items);
 
 /* settings.c */
 
@@ -86,7 +114,7 @@ const struct tb_addr *tb_port_first_address(const struct tb_port_config *port, u
 
 extern const struct tb_field tb_key_fields[];
 struct tb_named_key *tb_key_build(struct tb_reader *reader, const struct tb_mapping *mapping);
-void tb_key_release(struct tb_named_key *key);
+void tb_key_free(struct tb_named_key *key);
 tb_read_fn tb_read_keyring;
 
 /* entry_fields.c, rules.c */
@@ -110,7 +138,18 @@ static inline bool tb_entry_is_php(const struct tb_entry *entry)
     return entry->labels.range_count == 1 && entry->labels.ranges[0].first == TB_IMPLICIT_NULL;
 }
 
-/* conflicts.c */
+/* claims.c */
 
-/* Checks what no entry can check alone, and fills the index of names. */
-bool tb_check_conflicts(struct tb_reader *reader, uint32_t first_new);
+/* Takes what no two entries may share; or, on a conflict, nothing. */
+bool tb_claim(struct tb_reader *reader, const struct tb_entry *entry);
+void tb_unclaim(struct tb_claims *claims, const struct tb_entry *entry);
+void tb_claims_free(struct tb_claims *claims);
+/* Says that `entry` has something of `other`'s, blaming the one that was written later. */
+bool tb_clash(struct tb_reader *reader, const struct tb_entry *entry, const struct tb_entry *other,
+              const char *what);
+
+/* totals.c */
+
+void tb_totals_count(struct tb_claims *claims, const struct tb_entry *entry, int sign);
+/* What all entries together may not exceed. */
+bool tb_totals_check(struct tb_reader *reader);

@@ -26,13 +26,13 @@ struct tb_entry *tb_entry_create(enum tb_role role, const char *name)
 
 const struct tb_entry *tb_entry_hold(const struct tb_entry *entry)
 {
-    tb_held(entry)->references++;
+    __atomic_fetch_add(&tb_held(entry)->references, 1, __ATOMIC_RELAXED);
     return entry;
 }
 
 void tb_entry_release(const struct tb_entry *entry)
 {
-    if (entry == NULL || --tb_held(entry)->references != 0)
+    if (entry == NULL || __atomic_sub_fetch(&tb_held(entry)->references, 1, __ATOMIC_ACQ_REL) != 0)
         return;
     struct tb_held_entry *held = tb_held(entry);
     tb_labels_free(&held->entry.labels);
@@ -42,6 +42,7 @@ void tb_entry_release(const struct tb_entry *entry)
     free(entry->next_hops);
     free(entry->expected_tails);
     free(held->source);
+    free(held->key_uses);
     free(held);
 }
 

@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/hash.h"
+
 struct tb_index_slot {
     uint32_t hash; /* 0: free */
     uint32_t key_offset, key_size;
@@ -22,13 +24,9 @@ bool tb_reserve(char **bytes, size_t *capacity, size_t size)
     return true;
 }
 
-/* FNV-1a, folded so that its better, upper half reaches the slot number. */
-static uint32_t hash_of(const uint8_t *key, size_t size)
+static uint32_t hash_of(const void *key, size_t size)
 {
-    uint64_t hash = UINT64_C(0xcbf29ce484222325);
-    for (size_t i = 0; i < size; i++)
-        hash = (hash ^ key[i]) * UINT64_C(0x100000001b3);
-    return (uint32_t)(hash ^ hash >> 32) | UINT32_C(1) << 31;
+    return (uint32_t)tb_hash(key, size) | UINT32_C(1) << 31;
 }
 
 static struct tb_index_slot *probe(const struct tb_index *index, uint32_t hash, const void *key,
@@ -78,12 +76,55 @@ uint32_t *tb_index_place(struct tb_index *index, const void *key, size_t size)
     return &slot->value;
 }
 
+uint32_t *tb_index_find(const struct tb_index *index, const void *key, size_t size)
+{
+    struct tb_index_slot *slot = index->count ? probe(index, hash_of(key, size), key, size) : NULL;
+    return slot != NULL && slot->hash != 0 ? &slot->value : NULL;
+}
+
 uint32_t tb_index_get(const struct tb_index *index, const void *key, size_t size)
 {
-    if (index->count == 0)
-        return TB_INDEX_NONE;
-    const struct tb_index_slot *slot = probe(index, hash_of(key, size), key, size);
-    return slot->hash == 0 ? TB_INDEX_NONE : slot->value;
+    const uint32_t *value = tb_index_find(index, key, size);
+    return value != NULL ? *value : TB_INDEX_NONE;
+}
+
+/* Without memory, the unused bytes stay for now. */
+static void compact_keys(struct tb_index *index)
+{
+    size_t capacity = index->keys_size - index->keys_unused + 1, size = 0;
+    char *keys = malloc(capacity);
+    if (keys == NULL)
+        return;
+    for (struct tb_index_slot *slot = index->slots; slot < index->slots + index->capacity; slot++) {
+        if (slot->hash == 0)
+            continue;
+        memcpy(keys + size, index->keys + slot->key_offset, slot->key_size);
+        slot->key_offset = size;
+        size += slot->key_size;
+    }
+    free(index->keys);
+    *index =
+        (struct tb_index){index->slots, index->capacity, index->count, keys, size, capacity, 0};
+}
+
+void tb_index_remove(struct tb_index *index, const void *key, size_t size)
+{
+    struct tb_index_slot *slot = index->count ? probe(index, hash_of(key, size), key, size) : NULL;
+    if (slot == NULL || slot->hash == 0)
+        return;
+    /* Each later slot of the run moves into the hole, if that lies on the way from its home. */
+    uint32_t mask = index->capacity - 1, hole = slot - index->slots;
+    for (uint32_t i = (hole + 1) & mask; index->slots[i].hash != 0; i = (i + 1) & mask) {
+        if (((i - index->slots[i].hash) & mask) >= ((i - hole) & mask)) {
+            index->slots[hole] = index->slots[i];
+            hole = i;
+        }
+    }
+    index->slots[hole].hash = 0;
+    index->count--;
+    index->keys_unused += size;
+    if (index->keys_unused > index->keys_size / 2 + index->capacity)
+        compact_keys(index);
 }
 
 void tb_index_free(struct tb_index *index)

@@ -56,7 +56,7 @@ static bool read_secret_file(struct tb_reader *reader, const struct tb_field *fi
     size_t size;
     if (name == NULL)
         return false;
-    const char *directory = name[0] == '/' ? "" : reader->document->settings->directory;
+    const char *directory = name[0] == '/' ? "" : reader->document->settings.directory;
     if (asprintf(&path, "%s%s", directory, name) < 0)
         return tb_out_of_memory(reader);
     const char *problem = tb_file_read(path, SECRET_FILE_MAX, true, &bytes, &size);
@@ -83,8 +83,9 @@ const struct tb_field tb_key_fields[] = {
     {"name", tb_read_text, KEY(name), .required = true},
     {"id", tb_read_number, KEY(key.id), .max = UINT8_MAX, .required = true},
     {"type", TB_WORDS(types), KEY(key.type), .required = true},
-    {"secret", read_secret, KEY(key), .replaces = {"secret-hex", "secret-file"}},
-    {"secret-hex", read_secret_hex, KEY(key), .replaces = {"secret", "secret-file"}},
+    {"secret", read_secret, KEY(key), .replaces = {"secret-hex", "secret-file"}, .secret = true},
+    {"secret-hex", read_secret_hex, KEY(key), .replaces = {"secret", "secret-file"},
+     .secret = true},
     {"secret-file", read_secret_file, KEY(key), .replaces = {"secret", "secret-hex"}},
     {0},
 };
@@ -94,7 +95,6 @@ struct tb_named_key *tb_key_build(struct tb_reader *reader, const struct tb_mapp
     struct tb_named_key *key = tb_allocate(reader, 1, sizeof(*key));
     if (key == NULL)
         return NULL;
-    key->references = 1;
     tb_reader_enter(reader, "key", key->name);
     if (tb_mapping_read(reader, mapping, key) &&
         (key->key.size != 0 ||
@@ -103,13 +103,13 @@ struct tb_named_key *tb_key_build(struct tb_reader *reader, const struct tb_mapp
     tb_reader_enter(reader, NULL, NULL);
     if (key->source != NULL)
         return key;
-    tb_key_release(key);
+    tb_key_free(key);
     return NULL;
 }
 
-void tb_key_release(struct tb_named_key *key)
+void tb_key_free(struct tb_named_key *key)
 {
-    if (--key->references != 0)
+    if (key == NULL)
         return;
     free(key->source);
     free(key);
@@ -118,25 +118,26 @@ void tb_key_release(struct tb_named_key *key)
 bool tb_read_keyring(struct tb_reader *reader, const struct tb_field *field,
                      const struct tb_node *node, void *object)
 {
-    const struct tb_document *document = reader->document;
-    const struct tb_named_key **used = tb_held(object)->used_keys;
+    const struct tb_roster *keys = &reader->document->items.keys;
     struct tb_keyring *ring = tb_member(field, object);
     if (tb_item_count(node) > TB_KEYRING_MAX)
         return tb_mistake(reader, node->line, "more than %d keys", TB_KEYRING_MAX);
+    struct tb_key_use *uses = tb_allocate(reader, tb_item_count(node), sizeof(*uses));
+    if ((tb_held(object)->key_uses = uses) == NULL)
+        return false;
     TB_EACH_ITEM (item, node) {
         const char *name = tb_scalar(reader, item);
         if (name == NULL)
             return false;
-        uint32_t at = tb_index_get(&document->key_names, name, strlen(name));
-        if (at == TB_INDEX_NONE)
+        struct tb_named_key *key = (struct tb_named_key *)tb_roster_find(keys, name);
+        if (key == NULL)
             return tb_mistake(reader, item->line, "there is no key named %s",
                               tb_shown(reader, name));
-        const struct tb_named_key *key = document->keys[at];
         for (unsigned i = 0; i < ring->count; i++)
             if (ring->keys[i].id == key->key.id)
                 return tb_mistake(reader, item->line, "\"%s\" and \"%s\" both have id %u",
-                                  used[i]->name, key->name, key->key.id);
-        used[ring->count] = key;
+                                  uses[i].key->name, key->name, key->key.id);
+        uses[ring->count] = (struct tb_key_use){.entry = object, .key = key};
         ring->keys[ring->count++] = key->key;
     }
     return true;

@@ -1,18 +1,23 @@
 config_sources = files(
-  'profile.c',
+  'assign.c',
+  'claims.c',
   'config.c',
-  'conflicts.c',
+  'describe.c',
   'edit.c',
   'entry.c',
   'entry_fields.c',
   'fec.c',
   'file.c',
   'index.c',
+  'items.c',
   'keys.c',
   'labels.c',
   'node.c',
   'ports.c',
+  'profile.c',
   'reader.c',
+  'renumber.c',
+  'roster.c',
   'route.c',
   'rules.c',
   'rules_multipoint.c',
@@ -21,10 +26,11 @@ config_sources = files(
   'suggest.c',
   'table.c',
   'text.c',
+  'totals.c',
   'value.c',
   'value_address.c',
 )
-config_needs = [auth_dep, bfd_dep, yaml]
+config_needs = [auth_dep, bfd_dep, jansson, yaml]
 config_dep = declare_dependency(
   link_with: static_library('tb_config', config_sources, include_directories: lib_include,
                             dependencies: config_needs),

@@ -50,9 +50,9 @@ struct tb_expected_tail {
 
 /* One item of tails, heads, peers, ingresses or egresses. Names are unique across them all. */
 struct tb_entry {
-    char name[TB_CONFIG_NAME_SIZE];
-    uint8_t role; /* never TB_ROLE_CLIENT */
-    uint8_t port; /* an index into the ports */
+    char name[TB_CONFIG_NAME_SIZE]; /* first, for the roster */
+    uint8_t role;                   /* never TB_ROLE_CLIENT */
+    uint8_t port;                   /* an index into the ports */
     uint8_t dscp;
     struct tb_bfd_params bfd;
     struct tb_keyring keys;
@@ -161,6 +161,6 @@ struct tb_config {
     unsigned device_count;
     const struct tb_port_config *ports;
     unsigned port_count;
-    const struct tb_entry **entries;
+    const struct tb_entry **entries; /* only these two change, in an edit */
     uint32_t entry_count;
 };

@@ -109,7 +109,7 @@ static bool join_device(struct tb_reader *reader, const struct tb_mapping *mappi
                         struct written_port *written, bool *has_driver)
 {
     struct tb_config *config = &reader->document->config;
-    struct tb_device_config *devices = reader->document->settings->devices;
+    struct tb_device_config *devices = reader->document->settings.devices;
     const struct tb_device_config *wanted = &written->device;
     unsigned i = 0;
     while (i < config->device_count && strcmp(devices[i].spec.device, wanted->spec.device) != 0)
@@ -158,7 +158,7 @@ bool tb_read_ports(struct tb_reader *reader, const struct tb_field *field,
                    const struct tb_node *node, void *object)
 {
     struct tb_config *config = object;
-    struct tb_settings *settings = reader->document->settings;
+    struct tb_settings *settings = &reader->document->settings;
     bool has_driver[TB_PORTS_MAX] = {false};
     uint32_t count = tb_item_count(node);
     (void)field;

@@ -9,7 +9,8 @@
 
 struct tb_reader {
     struct tb_error *error;
-    struct tb_document *document; /* the configuration being made */
+    struct tb_document *document; /* the configuration being made or edited */
+    uint64_t old_serial;          /* items up to this one were there before */
     const char *file;             /* NULL in an edit that has none */
     const char *kind, *name;      /* of the item being read, as in: peer "r1" */
     const char *key;              /* whose value is being read */

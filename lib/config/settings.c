@@ -189,21 +189,24 @@ bool tb_settings_read(struct tb_reader *reader, const struct tb_mapping *top)
 {
     struct tb_config *config = &reader->document->config;
     tb_table_set_defaults(top_fields, TB_ANY_VARIANT, config);
-    return tb_mapping_read(reader, top, config);
+    struct tb_mapping own = {.table = top->table, .variant = top->variant};
+    for (unsigned i = 0; i < top->count; i++)
+        if (top->given[i].field->read != tb_read_later)
+            own.given[own.count++] = top->given[i];
+    return tb_mapping_read(reader, top, config) &&
+           (reader->document->settings.source = tb_mapping_save(reader, &own)) != NULL;
 }
 
 void tb_settings_release(struct tb_document *document)
 {
-    struct tb_settings *settings = document->settings;
-    if (settings == NULL || --settings->references != 0)
-        return;
+    struct tb_settings *settings = &document->settings;
     for (unsigned i = 0; i < document->config.port_count; i++)
         tb_port_free(&settings->ports[i]);
     free(document->config.lsp_ping.sources);
     free(settings->ports);
     free(settings->devices);
     free(settings->directory);
-    free(settings);
+    free(settings->source);
 }
 
 struct changes {

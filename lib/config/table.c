@@ -189,14 +189,18 @@ static void remove_key(struct tb_mapping *mapping, const char *key)
     mapping->count = kept;
 }
 
-bool tb_mapping_assign(struct tb_reader *reader, struct tb_mapping *mapping, const char *key,
-                       const struct tb_node *value)
+const struct tb_field *tb_mapping_field(struct tb_reader *reader, const struct tb_mapping *mapping,
+                                        const char *key, const struct tb_node *value)
 {
     const struct tb_field *field = find_row(mapping->table, mapping->variant, key);
-    if (field == NULL) {
+    if (field == NULL)
         report_unknown(reader, mapping, key, value, 0);
-        return false;
-    }
+    return field;
+}
+
+void tb_mapping_assign(struct tb_mapping *mapping, const struct tb_field *field,
+                       const struct tb_node *value)
+{
     remove_key(mapping, field->name);
     /* Emptying an alternative leaves the one in use; restoring a default must remove overrides. */
     bool replaces = value->kind != TB_NODE_EMPTY || field->initial != 0;
@@ -204,7 +208,6 @@ bool tb_mapping_assign(struct tb_reader *reader, struct tb_mapping *mapping, con
         remove_key(mapping, field->replaces[i]);
     if (value->kind != TB_NODE_EMPTY)
         insert(mapping, (struct tb_given){field, value});
-    return true;
 }
 
 struct tb_saved *tb_mapping_save(struct tb_reader *reader, const struct tb_mapping *mapping)

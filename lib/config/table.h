@@ -24,6 +24,7 @@ struct tb_field {
     const char *replaces[2];      /* keys that an assignment to this one removes */
     const struct tb_field *table; /* of a nested mapping */
     bool required;
+    bool secret;     /* its value is never shown */
     bool may_be_off; /* a duration that may also be 0 */
 };
 
@@ -60,8 +61,11 @@ void tb_table_set_defaults(const struct tb_field *table, unsigned variant, void 
 const struct tb_node *tb_mapping_get(const struct tb_mapping *mapping, const char *key);
 /* The line of `key`, or else of the mapping. */
 uint32_t tb_mapping_line(const struct tb_mapping *mapping, const char *key);
-/* Gives `key` another value, which must outlive the mapping; an empty one removes the key. */
-bool tb_mapping_assign(struct tb_reader *reader, struct tb_mapping *mapping, const char *key,
+/* The row of `key`, which a user wrote; NULL on a mistake. */
+const struct tb_field *tb_mapping_field(struct tb_reader *reader, const struct tb_mapping *mapping,
+                                        const char *key, const struct tb_node *value);
+/* Gives a key another value, which must outlive the mapping; an empty one removes the key. */
+void tb_mapping_assign(struct tb_mapping *mapping, const struct tb_field *field,
                        const struct tb_node *value);
 
 /* A mapping with copies of its values in one block, kept so that `set` can read it again. */

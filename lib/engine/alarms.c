@@ -23,19 +23,20 @@ static void announce(struct tb_engine *engine, const struct tb_alarm *alarm, boo
     tb_export_alarm(engine->exported, &event, tb_wall_us(engine, engine->now_ns));
 }
 
-void tb_alarm_raise(struct tb_engine *engine, const char *id, const char *name, const char *format,
-                    ...)
+static void raise_at(struct tb_engine *engine, const char *id, const char *name, uint64_t raised_ns,
+                     const char *format, va_list args)
 {
     struct tb_alarms *alarms = &engine->alarms;
     struct tb_alarm *alarm = find(alarms, id, name);
     if (alarm) {
-        alarm->raised_ns = engine->now_ns;
+        alarm->raised_ns = raised_ns;
         return;
     }
     /* When many entries are in trouble at once, the second half of the table stays for new kinds.
      */
     if (alarms->count >= TB_ALARMS_MAX / 2 && name[0] != '\0') {
         name = "";
+        raised_ns = engine->now_ns; /* nobody would clear it under this name */
         if ((alarm = find(alarms, id, name))) {
             alarm->raised_ns = engine->now_ns;
             return;
@@ -43,13 +44,28 @@ void tb_alarm_raise(struct tb_engine *engine, const char *id, const char *name, 
     }
 
     alarm = &alarms->active[alarms->count++];
-    *alarm = (struct tb_alarm){.id = id, .raised_ns = engine->now_ns};
+    *alarm = (struct tb_alarm){.id = id, .raised_ns = raised_ns};
     snprintf(alarm->name, sizeof(alarm->name), "%s", name);
+    vsnprintf(alarm->message, sizeof(alarm->message), format, args);
+    announce(engine, alarm, false);
+}
+
+void tb_alarm_raise(struct tb_engine *engine, const char *id, const char *name, const char *format,
+                    ...)
+{
     va_list args;
     va_start(args, format);
-    vsnprintf(alarm->message, sizeof(alarm->message), format, args);
+    raise_at(engine, id, name, engine->now_ns, format, args);
     va_end(args);
-    announce(engine, alarm, false);
+}
+
+void tb_alarm_hold(struct tb_engine *engine, const char *id, const char *name, const char *format,
+                   ...)
+{
+    va_list args;
+    va_start(args, format);
+    raise_at(engine, id, name, TB_NEVER, format, args);
+    va_end(args);
 }
 
 static void clear(struct tb_engine *engine, struct tb_alarm *alarm)
@@ -76,7 +92,8 @@ void tb_alarm_renew(struct tb_engine *engine, const char *id)
 void tb_alarms_age(struct tb_engine *engine)
 {
     for (unsigned i = engine->alarms.count; i-- > 0;) {
-        if (engine->now_ns - engine->alarms.active[i].raised_ns > ALARM_LIFE_NS)
+        if (engine->now_ns - tb_min(engine->alarms.active[i].raised_ns, engine->now_ns) >
+            ALARM_LIFE_NS)
             clear(engine, &engine->alarms.active[i]);
     }
 }

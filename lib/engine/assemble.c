@@ -2,6 +2,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "engine/change.h"
 #include "engine/clients.h"
 #include "engine/entries.h"
 #include "engine/version.h"
@@ -29,7 +30,7 @@ static uint32_t max_sessions(const struct tb_config *config)
 
 static void describe_ports(struct tb_engine *engine, const struct tb_link *links)
 {
-    const struct tb_config *config = engine->first_config;
+    const struct tb_config *config = engine->config;
     struct tb_plane *plane = &engine->plane;
     for (unsigned i = 0; i < config->device_count; i++) {
         engine->devices[i].link = links[i];
@@ -108,7 +109,7 @@ static bool send_for_host(void *context, unsigned port, const uint8_t *frame, si
 
 static bool build_host(struct tb_engine *engine)
 {
-    const struct tb_config *config = engine->first_config;
+    const struct tb_config *config = engine->config;
     struct tb_host_port ports[TB_PORTS_MAX];
     for (unsigned i = 0; i < config->port_count; i++)
         ports[i] = (struct tb_host_port){&config->ports[i], engine->plane.ports[i].mac,
@@ -128,7 +129,7 @@ static bool build_host(struct tb_engine *engine)
 
 static void init_books(struct tb_engine *engine, const struct tb_engine_options *options)
 {
-    const struct tb_config *config = engine->first_config = options->config;
+    const struct tb_config *config = engine->config = options->config;
     engine->random.state = options->seed;
     engine->repeatable = options->repeatable;
     engine->wall_offset_ns = options->wall_offset_ns;
@@ -142,13 +143,25 @@ static void init_books(struct tb_engine *engine, const struct tb_engine_options 
     engine->taps =
         memset(tb_alloc(config->port_count, sizeof(int)), -1, config->port_count * sizeof(int));
     engine->entries = tb_alloc(TB_ENTRY_INDEXES, sizeof(*engine->entries));
-    engine->entry_names = json_object();
+    engine->entries_by_name = tb_alloc(TB_NAME_BUCKETS, sizeof(uint32_t));
     engine->entry_end = 1;
     STAILQ_INIT(&engine->awaiting_commands);
     STAILQ_INIT(&engine->awaiting_readers);
     engine->creations = tb_creation_bucket(config->dataplane.creation_rate);
     engine->waiting_clients =
         tb_waiting_clients_create(config->dataplane.notification_rate, engine->max_sessions);
+}
+
+static bool add_entries(struct tb_engine *engine, struct tb_error *error)
+{
+    const struct tb_config *config = engine->config;
+    struct tb_entry_change *changes = tb_alloc(config->entry_count, sizeof(*changes));
+    for (uint32_t i = 0; i < config->entry_count; i++)
+        changes[i].after = config->entries[i];
+    tb_change_begin(engine, changes, config->entry_count, false);
+    bool added = tb_change_end(engine, error);
+    free(changes);
+    return added;
 }
 
 static bool build(struct tb_engine *engine, const struct tb_engine_options *options,
@@ -168,8 +181,7 @@ static bool build(struct tb_engine *engine, const struct tb_engine_options *opti
     if (!built || !build_host(engine))
         return tb_fail(error, "not enough memory for %u sessions; lower dataplane.max-sessions",
                        engine->max_sessions);
-    struct tb_changes changes;
-    return tb_engine_apply(engine, options->config, &changes, error);
+    return add_entries(engine, error);
 }
 
 struct tb_engine *tb_engine_create(const struct tb_engine_options *options, struct tb_error *error)
@@ -214,15 +226,13 @@ void tb_engine_destroy(struct tb_engine *engine)
         tb_export_destroy(engine->exported);
     release_plane(engine);
 
-    for (unsigned port = 0; port < engine->first_config->port_count; port++) {
+    for (unsigned port = 0; port < engine->config->port_count; port++) {
         if (engine->taps[port] >= 0)
             close(engine->taps[port]);
     }
-    if (engine->config && engine->config != engine->first_config)
-        tb_config_free(engine->config);
-    tb_config_free(engine->first_config);
+    tb_config_free(engine->config);
     tb_waiting_clients_destroy(engine->waiting_clients);
-    json_decref(engine->entry_names);
+    free(engine->entries_by_name);
     free(engine->entries);
     free(engine->taps);
     free(engine->devices);

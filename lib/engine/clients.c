@@ -6,6 +6,7 @@
 
 #include <stdlib.h>
 
+#include "engine/agenda.h"
 #include "engine/sessions.h"
 
 #define PACKETS_IN_STEP 1024
@@ -134,9 +135,9 @@ static bool take_turns(struct tb_engine *engine)
 {
     struct tb_waiting_clients *waiting = engine->waiting_clients;
     unsigned count = 0;
-    /* Not during a sweep, which could pass a client's slot before its head has moved on. */
+    /* Not during a sweep, which could pass a client before its head has moved on. */
     while (count < CLIENTS_IN_STEP && waiting->count > 0 && tb_can_command(engine) &&
-           !engine->sweeping && !engine->sweep_again &&
+           tb_agenda_first(engine, TB_AGENDA_SWEEP) == 0 &&
            tb_bucket_take(&waiting->turns, engine->now_ns)) {
         struct waiting *client = STAILQ_FIRST(&waiting->line);
         STAILQ_REMOVE_HEAD(&waiting->line, next_in_line);

@@ -1,6 +1,7 @@
 /* The control thread's round of work. */
 #include <stdlib.h>
 
+#include "engine/agenda.h"
 #include "engine/clients.h"
 #include "engine/health.h"
 #include "engine/learn.h"
@@ -84,12 +85,13 @@ bool tb_engine_step(struct tb_engine *engine)
     busy |= tb_learn_clients(engine);
     busy |= drain(engine, TB_INBOX_HOST, to_host);
     busy |= drain(engine, TB_INBOX_TAP, tb_tap_to_kernel);
-    tb_host_run(engine->host, engine->now_ns);
+    if (!engine->changing) /* or it would report groups that are left only to be joined again */
+        tb_host_run(engine->host, engine->now_ns);
 
     tb_health_check(engine);
     tb_publish_counters_slowly(engine);
     tb_sessions_reclaim(engine);
-    tb_versions_reclaim(engine, false);
+    busy |= tb_versions_reclaim(engine, false);
     tb_export_flush(engine->exported);
     return busy;
 }
@@ -128,7 +130,8 @@ uint64_t tb_engine_run_dry(struct tb_engine *engine, uint64_t limit_ns,
 
 bool tb_engine_is_settled(const struct tb_engine *engine)
 {
-    if (engine->sweeping || engine->sweep_again || engine->first_opening != 0)
+    if (engine->changing || tb_agenda_first(engine, TB_AGENDA_SWEEP) != 0 ||
+        tb_agenda_first(engine, TB_AGENDA_OPEN) != 0)
         return false;
     for (unsigned i = 0; i < engine->plane.worker_count; i++) {
         const struct tb_shard_book *shard = &engine->shards[i];
@@ -142,7 +145,8 @@ bool tb_engine_is_settled(const struct tb_engine *engine)
 void tb_engine_shut_down(struct tb_engine *engine)
 {
     engine->closing = true;
-    tb_reconcile_all(engine);
+    for (uint32_t entry = 1; entry < engine->entry_end; entry++)
+        tb_agenda_add(engine, TB_AGENDA_SWEEP, entry);
 }
 
 bool tb_engine_has_shut_down(const struct tb_engine *engine)

@@ -59,15 +59,6 @@ void tb_engine_set_wall_offset(struct tb_engine *engine, int64_t wall_offset_ns)
 void tb_engine_set_device(struct tb_engine *engine, unsigned device,
                           const struct tb_device_status *status);
 
-/* Counts of entries. */
-struct tb_changes {
-    uint32_t added, removed, changed;
-};
-
-/* Takes `next` and moves to it; or refuses it, frees it and changes nothing. */
-bool tb_engine_apply(struct tb_engine *engine, struct tb_config *next, struct tb_changes *changes,
-                     struct tb_error *error);
-
 /* Adds or replaces a peer that is no part of the configuration, and so outlives a reload. */
 bool tb_engine_put_peer(struct tb_engine *engine, const struct tb_entry *peer,
                         struct tb_error *error);

@@ -2,6 +2,7 @@
 engine_sources = files(
   'view.c',
   'alarms.c',
+  'agenda.c',
   'version.c',
   'paths.c',
   'route.c',
@@ -14,11 +15,12 @@ engine_sources = files(
   'clients.c',
   'reconcile.c',
   'entries.c',
+  'change.c',
   'health.c',
   'engine.c',
   'assemble.c',
 )
-engine_needs = [host_dep, worker_dep, export_dep, config_dep, jansson]
+engine_needs = [host_dep, worker_dep, export_dep, config_dep]
 engine_dep = declare_dependency(
   link_with: static_library('tb_engine', engine_sources, include_directories: lib_include,
                             dependencies: engine_needs),

@@ -7,6 +7,7 @@
 #include "worker/messages.h"
 
 struct tb_engine;
+struct tb_entry;
 struct tb_opening;
 
 /* Any of these may be NULL. */
@@ -19,7 +20,9 @@ struct tb_observer {
     void (*configured)(struct tb_observer *observer, tb_ref ref);
     /* The session is leaving the directory. */
     void (*unlinked)(struct tb_observer *observer, tb_ref ref);
-    void (*entries_changed)(struct tb_observer *observer);
+    /* Either configuration may be NULL. */
+    void (*entry_changed)(struct tb_observer *observer, uint32_t entry,
+                          const struct tb_entry *before, const struct tb_entry *after);
     /* Its share of a round, before packets open sessions. True if more may be waiting. */
     bool (*step)(struct tb_observer *observer);
     LIST_ENTRY(tb_observer) link;

@@ -9,49 +9,57 @@ static uint32_t *path_cell(const struct tb_engine *engine, unsigned port, uint32
     return &engine->plane.directory.ports[port].paths[path];
 }
 
-enum pass {
-    LET_GO, /* keeps only whether it was heard */
-    CLAIM,
-    FORGET, /* of a path that nobody claimed */
-};
-
-static void pass_over(struct tb_engine *engine, const struct tb_version *version, enum pass pass)
+static bool claims_paths(const struct tb_version *version)
 {
-    const struct tb_entry *config = version ? version->config : NULL;
-    if (!config || (config->role != TB_ROLE_TAIL && config->role != TB_ROLE_EGRESS))
+    return version &&
+           (version->config->role == TB_ROLE_TAIL || version->config->role == TB_ROLE_EGRESS);
+}
+
+/* NULL for label 3, which many may have. */
+static uint32_t *cell_at(const struct tb_engine *engine, const struct tb_version *version,
+                         uint32_t index)
+{
+    uint32_t path = tb_version_path(engine, version, index);
+    uint32_t table = version->config->role == TB_ROLE_EGRESS ? TB_PATH_COUNT : 0;
+    return path < TB_LABEL_FIRST ? NULL : path_cell(engine, version->config->port, table + path);
+}
+
+/* From whichever entry had it, and with the knowledge of whether it was heard. */
+static void claim(struct tb_engine *engine, const struct tb_version *version, uint32_t index)
+{
+    uint32_t *cell = cell_at(engine, version, index);
+    if (!cell)
         return;
-
-    for (uint32_t i = 0; i < config->path_count; i++) {
-        uint32_t path = tb_version_path(engine, version, i);
-        if (path < TB_LABEL_FIRST)
-            continue;
-        if (config->role == TB_ROLE_EGRESS)
-            path += TB_PATH_COUNT;
-        uint32_t *cell = path_cell(engine, config->port, path), heard = *cell & TB_PATH_HEARD;
-        if (pass != FORGET && config->role == TB_ROLE_TAIL && !heard)
-            engine->unheard_paths += pass == CLAIM ? 1 : -1;
-        if (pass != FORGET)
-            TB_PUBLISH(*cell, heard | (pass == CLAIM ? version->entry : 0));
-        else if (*cell == TB_PATH_HEARD)
-            TB_PUBLISH(*cell, 0);
-    }
+    engine->unheard_paths += *cell == 0 && version->config->role == TB_ROLE_TAIL;
     engine->paths_changed_ns = engine->now_ns;
+    TB_PUBLISH(*cell, (*cell & TB_PATH_HEARD) | version->entry);
 }
 
-static uint32_t joined_groups(const struct tb_version *version)
+static bool is_kept(const struct tb_engine *engine, const struct tb_version *version,
+                    uint32_t index)
 {
-    return version && version->config->role == TB_ROLE_TAIL ? version->config->group_count : 0;
+    const struct tb_version *current = engine->entries[version->entry].current;
+    uint32_t place;
+    return current && current->config->role == version->config->role &&
+           current->config->port == version->config->port &&
+           tb_version_path_index(current, tb_version_path(engine, version, index), &place);
 }
 
-static void join(struct tb_engine *engine, const struct tb_version *version)
+static void let_go(struct tb_engine *engine, const struct tb_version *version, uint32_t index)
 {
-    for (uint32_t i = 0; i < joined_groups(version); i++) {
-        const struct tb_entry *config = version->config;
-        if (!tb_host_join(engine->host, config->port, &config->groups[i], config->sources,
-                          config->source_count, engine->now_ns))
-            tb_alarm_raise(engine, "join-failed", config->name,
-                           "no room to join all of its groups");
-    }
+    uint32_t *cell = cell_at(engine, version, index);
+    if (!cell || (*cell & TB_PATH_ENTRY) != version->entry || is_kept(engine, version, index))
+        return;
+    engine->unheard_paths -= !(*cell & TB_PATH_HEARD) && version->config->role == TB_ROLE_TAIL;
+    TB_PUBLISH(*cell, 0);
+}
+
+static void join(struct tb_engine *engine, const struct tb_version *version, uint32_t index)
+{
+    const struct tb_entry *config = version->config;
+    if (!tb_host_join(engine->host, config->port, &config->groups[index], config->sources,
+                      config->source_count, engine->now_ns))
+        tb_alarm_raise(engine, "join-failed", config->name, "no room to join all of its groups");
 }
 
 static bool same_sources(const struct tb_entry *a, const struct tb_entry *b)
@@ -61,37 +69,43 @@ static bool same_sources(const struct tb_entry *a, const struct tb_entry *b)
             memcmp(a->sources, b->sources, a->source_count * sizeof(*a->sources)) == 0);
 }
 
-/* Leaves either the groups that their new entry joins for the same sources, or the others. */
-static void leave(struct tb_engine *engine, const struct tb_version *version, bool unchanged)
+/* Leaves the group either if its new entry joins it for the same sources, or if not. */
+static void leave(struct tb_engine *engine, const struct tb_version *version, uint32_t index,
+                  bool unchanged)
 {
-    for (uint32_t i = 0; i < joined_groups(version); i++) {
-        const struct tb_entry *config = version->config;
-        const struct tb_version *heir =
-            tb_path_version(engine, config->port, tb_version_path(engine, version, i));
-        if (unchanged == (heir && same_sources(config, heir->config)))
-            tb_host_leave(engine->host, config->port, &config->groups[i], engine->now_ns);
-    }
+    const struct tb_entry *config = version->config;
+    const struct tb_version *heir =
+        tb_path_version(engine, config->port, tb_version_path(engine, version, index));
+    if (unchanged == (heir && same_sources(config, heir->config)))
+        tb_host_leave(engine->host, config->port, &config->groups[index], engine->now_ns);
 }
 
-void tb_paths_move(struct tb_engine *engine, const struct tb_replacement *replacements,
-                   size_t count)
+static const struct tb_version *subject(const struct tb_replacement *replacement,
+                                        enum tb_path_pass pass)
 {
-    for (size_t i = 0; i < count; i++)
-        pass_over(engine, replacements[i].before, LET_GO);
-    for (size_t i = 0; i < count; i++)
-        pass_over(engine, replacements[i].after, CLAIM);
-    /*
-     * Joins that overlap add their sources up, so a group whose sources change is left first, and
-     * one report replaces its filter. Any other is joined first, and needs no report.
-     */
-    for (size_t i = 0; i < count; i++)
-        leave(engine, replacements[i].before, false);
-    for (size_t i = 0; i < count; i++)
-        join(engine, replacements[i].after);
-    for (size_t i = 0; i < count; i++) {
-        pass_over(engine, replacements[i].before, FORGET);
-        leave(engine, replacements[i].before, true);
-    }
+    return pass == TB_PASS_CLAIM || pass == TB_PASS_JOIN ? replacement->after : replacement->before;
+}
+
+uint32_t tb_paths_in_pass(const struct tb_replacement *replacement, enum tb_path_pass pass)
+{
+    const struct tb_version *version = subject(replacement, pass);
+    if (!claims_paths(version))
+        return 0;
+    return pass <= TB_PASS_LET_GO ? version->config->path_count : version->config->group_count;
+}
+
+void tb_path_move(struct tb_engine *engine, const struct tb_replacement *replacement,
+                  enum tb_path_pass pass, uint32_t index)
+{
+    const struct tb_version *version = subject(replacement, pass);
+    if (pass == TB_PASS_CLAIM)
+        claim(engine, version, index);
+    else if (pass == TB_PASS_LET_GO)
+        let_go(engine, version, index);
+    else if (pass == TB_PASS_JOIN)
+        join(engine, version, index);
+    else
+        leave(engine, version, index, pass == TB_PASS_LEAVE_KEPT);
 }
 
 struct tb_version *tb_path_version(const struct tb_engine *engine, unsigned port, uint32_t path)

@@ -1,11 +1,12 @@
 #include "engine/reconcile.h"
 
+#include "engine/agenda.h"
 #include "engine/paths.h"
 #include "engine/sessions.h"
 #include "engine/version.h"
 
-#define SLOTS_IN_STEP 4096
-#define OPENINGS_IN_STEP 256
+#define VISITS_IN_STEP 256
+#define OPENINGS_IN_STEP 128
 
 static bool has_clients(const struct tb_entry *head)
 {
@@ -23,7 +24,7 @@ static uint64_t sessions_on_path(const struct tb_entry *config)
 
 uint64_t tb_configured_sessions(const struct tb_entry *config)
 {
-    return config->path_count * sessions_on_path(config);
+    return config ? config->path_count * sessions_on_path(config) : 0;
 }
 
 struct tb_session_key tb_peer_key(const struct tb_entry *peer)
@@ -176,35 +177,18 @@ static void reconcile(struct tb_engine *engine, tb_ref ref)
         reopen_announced_tail(engine, ref);
 }
 
-void tb_reconcile_all(struct tb_engine *engine)
-{
-    engine->sweep_again = true;
-}
-
 static void sweep(struct tb_engine *engine)
 {
-    if (!engine->sweeping) {
-        engine->sweep = (struct tb_walk){0};
-        engine->sweep_again = false;
+    uint32_t entry;
+    for (unsigned i = 0; i < VISITS_IN_STEP && tb_can_command(engine) &&
+                         (entry = tb_agenda_first(engine, TB_AGENDA_SWEEP)) != 0;
+         i++) {
+        tb_ref ref = tb_entry_sweep_next(engine, entry);
+        if (ref != 0)
+            reconcile(engine, ref);
+        else
+            tb_agenda_done(engine, TB_AGENDA_SWEEP);
     }
-    unsigned budget = SLOTS_IN_STEP;
-    tb_ref ref;
-    while (tb_can_command(engine) && (ref = tb_walk_next(engine, &engine->sweep, &budget)))
-        reconcile(engine, ref);
-    engine->sweeping = !tb_walk_is_done(engine, &engine->sweep);
-}
-
-void tb_reconcile_open(struct tb_engine *engine, uint32_t index)
-{
-    struct tb_live_entry *entry = &engine->entries[index];
-    entry->next_to_open = 0;
-    if (entry->opening)
-        return;
-    entry->opening = true;
-    entry->next_opening = 0;
-    *(engine->first_opening ? &engine->entries[engine->last_opening].next_opening
-                            : &engine->first_opening) = index;
-    engine->last_opening = index;
 }
 
 /* Clears the way for a session, if what is in it is leaving or can take another discriminator. */
@@ -217,7 +201,7 @@ static bool displace(struct tb_engine *engine, tb_ref rival, bool by_discr)
     if (!record->dying && !movable)
         return false;
     if (!record->dying && !record->learnt)
-        tb_reconcile_open(engine, record->version->entry);
+        tb_agenda_add(engine, TB_AGENDA_OPEN, record->version->entry);
     tb_session_drop(engine, rival);
     return true;
 }
@@ -275,14 +259,14 @@ static bool open_expected(struct tb_engine *engine, struct tb_version *version, 
 
 static bool open_missing(struct tb_engine *engine)
 {
-    for (unsigned i = 0; i < OPENINGS_IN_STEP && engine->first_opening && tb_can_command(engine);
+    for (unsigned i = 0;
+         i < OPENINGS_IN_STEP && tb_agenda_first(engine, TB_AGENDA_OPEN) && tb_can_command(engine);
          i++) {
-        struct tb_live_entry *entry = &engine->entries[engine->first_opening];
+        struct tb_live_entry *entry = &engine->entries[tb_agenda_first(engine, TB_AGENDA_OPEN)];
         struct tb_version *version = engine->closing ? NULL : entry->current;
         uint64_t each = version ? sessions_on_path(version->config) : 0, next = entry->next_to_open;
         if (each == 0 || next / each >= version->config->path_count) {
-            entry->opening = false;
-            engine->first_opening = entry->next_opening;
+            tb_agenda_done(engine, TB_AGENDA_OPEN);
             continue;
         }
         const struct tb_entry *config = version->config;
@@ -299,8 +283,8 @@ bool tb_reconcile_step(struct tb_engine *engine)
 {
     if (!tb_can_command(engine))
         return false;
-    if (!engine->sweeping && !engine->sweep_again)
-        return engine->first_opening != 0 && open_missing(engine);
+    if (tb_agenda_first(engine, TB_AGENDA_SWEEP) == 0)
+        return tb_agenda_first(engine, TB_AGENDA_OPEN) != 0 && open_missing(engine);
     sweep(engine);
     return true;
 }

@@ -7,9 +7,7 @@
 
 #include "engine/state.h"
 
-void tb_reconcile_all(struct tb_engine *engine);
-void tb_reconcile_open(struct tb_engine *engine, uint32_t entry);
 bool tb_reconcile_step(struct tb_engine *engine);
 
-/* How many sessions an entry has without learning any. */
+/* How many sessions an entry has without learning any. Takes NULL. */
 uint64_t tb_configured_sessions(const struct tb_entry *config);

@@ -2,6 +2,7 @@
 
 #include <sys/random.h>
 
+#include "engine/agenda.h"
 #include "engine/paths.h"
 #include "engine/route.h"
 #include "engine/rows.h"
@@ -14,7 +15,7 @@
 
 bool tb_can_command(const struct tb_engine *engine)
 {
-    return engine->command_room >= 8;
+    return engine->command_room >= 8 && !engine->changing;
 }
 
 unsigned tb_choose_worker(const struct tb_engine *engine, unsigned port)
@@ -176,6 +177,7 @@ tb_ref tb_session_open(struct tb_engine *engine, struct tb_version *version,
         discr = choose_discr(engine, opening->key.port);
     *tb_identity(directory, ref) =
         (struct tb_identity){.key = opening->key, .local_discr = discr, .entry = version->entry};
+    tb_entry_gain(engine, ref);
     command_creation(engine, ref, opening);
     tb_directory_link(directory, ref);
     if (opening->key.role == TB_ROLE_TAIL && opening->first)
@@ -198,6 +200,8 @@ void tb_session_update(struct tb_engine *engine, tb_ref ref, struct tb_version *
     if (sends(key, version))
         tb_route_session(engine, ref, NULL, &command->route);
     send_command(engine, ref);
+    if (key->role == TB_ROLE_TAIL) /* the cap may have risen */
+        tb_path_mark_full(engine, key->port, key->path, false);
     if (version->config != before->config)
         TB_TELL(engine, configured, ref);
     tb_version_release(engine, before);
@@ -227,7 +231,7 @@ static void doom(struct tb_engine *engine, tb_ref ref, enum tb_command_kind kind
     command(engine, ref, kind);
     /* RFC 8563 §6.12: a head's clients go with it. */
     if (tb_identity_of(engine, ref)->key.role == TB_ROLE_HEAD && record->clients > 0)
-        engine->sweep_again = true;
+        tb_agenda_add(engine, TB_AGENDA_SWEEP, record->version->entry);
 }
 
 void tb_session_close(struct tb_engine *engine, tb_ref ref)
@@ -276,6 +280,7 @@ void tb_session_forget(struct tb_engine *engine, tb_ref ref)
     unlink_session(engine, ref);
     if (record->neighbor != TB_NO_NEIGHBOR)
         tb_host_release(engine->host, record->neighbor);
+    tb_entry_lose(engine, ref);
     tb_version_release(engine, record->version);
     record->version = NULL;
     engine->free_ids[engine->free_id_count++] = record->export_id;

@@ -4,10 +4,10 @@
  */
 #pragma once
 
-#include <jansson.h>
 #include <sys/queue.h>
 
 #include "base/alloc.h"
+#include "base/hash.h"
 #include "engine/actions.h"
 #include "engine/alarms.h"
 #include "engine/frames.h"
@@ -31,21 +31,39 @@ struct tb_version {
 };
 STAILQ_HEAD(tb_version_list, tb_version);
 
+/* Queues of entries that have work to be done for them. */
+enum tb_agenda {
+    TB_AGENDA_SWEEP, /* their sessions may be out of date */
+    TB_AGENDA_OPEN,  /* their sessions may be missing */
+    TB_AGENDA_COUNT,
+};
+
+struct tb_agenda_place {
+    uint32_t next;
+    bool queued;
+};
+
 struct tb_live_entry {
     struct tb_version *current; /* NULL once it is removed */
     uint64_t next_to_open;      /* among the sessions that it configures */
     uint32_t versions;          /* its index is reused when none is left */
-    uint32_t next_free, next_opening;
+    union {
+        uint32_t next_free;
+        uint32_t next_by_name;
+    };
+    tb_ref ring; /* of its sessions: the next that a sweep visits */
+    uint32_t sessions, to_sweep;
+    struct tb_agenda_place places[TB_AGENDA_COUNT];
     uint32_t states[4]; /* its sessions but clients, by state */
     uint32_t client_states[4];
     uint64_t flaps;
-    bool opening;  /* it is in the queue of entries with sessions to open */
     bool external; /* see tb_engine_put_peer */
 };
 
 /* The control thread's half of a session. */
 struct tb_record {
     struct tb_version *version; /* NULL: the slot is free */
+    tb_ref next_in_ring, previous_in_ring;
     uint32_t export_id;
     uint32_t neighbor; /* that it holds */
     union {
@@ -80,10 +98,11 @@ struct tb_device_book {
     unsigned slowdown;                  /* its heads' intervals are doubled this many times */
 };
 
+#define TB_NAME_BUCKETS (1u << 18)
+
 struct tb_engine {
     struct tb_plane plane;
-    struct tb_config *config TB_LINE_ALIGNED;
-    struct tb_config *first_config; /* the plane and the host point into its ports */
+    struct tb_config *config TB_LINE_ALIGNED; /* only its settings: an edit may be under way */
     struct tb_export *exported;
     struct tb_host *host;
     struct tb_shard_book *shards;
@@ -101,7 +120,8 @@ struct tb_engine {
 
     /* entries.c */
     struct tb_live_entry *entries;
-    json_t *entry_names; /* to indexes */
+    uint32_t *entries_by_name; /* the chains of a hash table */
+    uint64_t tail_paths;
     uint32_t entry_end, free_entry;
     struct tb_version_list awaiting_commands, awaiting_readers;
     uint32_t unheard_paths;
@@ -121,10 +141,14 @@ struct tb_engine {
     uint64_t secrets[32];
     unsigned secret_count;
 
-    /* reconcile.c */
-    struct tb_walk sweep;
-    bool sweeping, sweep_again;
-    uint32_t first_opening, last_opening;
+    /* agenda.c */
+    struct {
+        uint32_t first, last;
+    } agendas[TB_AGENDA_COUNT];
+
+    /* change.c */
+    struct tb_change *change;
+    bool changing; /* entries and paths disagree for now, so no session may be opened or moved */
 
     /* learn.c and clients.c */
     struct tb_bucket creations;
@@ -143,6 +167,11 @@ static inline struct tb_record *tb_record(const struct tb_engine *engine, tb_ref
 static inline const struct tb_identity *tb_identity_of(const struct tb_engine *engine, tb_ref ref)
 {
     return tb_identity(&engine->plane.directory, ref);
+}
+
+static inline uint32_t *tb_name_chain(const struct tb_engine *engine, const char *name)
+{
+    return &engine->entries_by_name[tb_hash(name, strlen(name)) % TB_NAME_BUCKETS];
 }
 
 /* Calls a hook of every observer that has it. */

@@ -4,6 +4,7 @@
 
 #include "worker/rcu.h"
 
+#define RECLAIMS_IN_STEP 128
 #define SLOWEST_US 1000000 /* congestion slows a head no further than RFC 8563 §8 asks */
 
 _Static_assert(TB_NEXT_HOPS_MAX <= TB_REPLICAS_MAX, "a policy holds every next hop");
@@ -107,9 +108,9 @@ static void destroy(struct tb_engine *engine, struct tb_version *version)
 {
     struct tb_live_entry *entry = &engine->entries[version->entry];
     if (--entry->versions == 0) {
-        *entry = (struct tb_live_entry){.next_free = engine->free_entry,
-                                        .next_opening = entry->next_opening,
-                                        .opening = entry->opening};
+        struct tb_live_entry spare = {.next_free = engine->free_entry};
+        memcpy(spare.places, entry->places, sizeof(spare.places)); /* it may still be queued */
+        *entry = spare;
         engine->free_entry = version->entry;
     }
     for (unsigned i = 0; i < version->policy.replica_count; i++) {
@@ -136,21 +137,25 @@ static bool commands_are_done(const struct tb_engine *engine, const struct tb_ve
 }
 
 /* First the commands that move sessions off it must have run, and then a grace period pass. */
-void tb_versions_reclaim(struct tb_engine *engine, bool workers_stopped)
+bool tb_versions_reclaim(struct tb_engine *engine, bool workers_stopped)
 {
     struct tb_version *version;
     uint64_t token = 0;
-    while ((version = STAILQ_FIRST(&engine->awaiting_commands)) &&
-           (workers_stopped || commands_are_done(engine, version))) {
+    uint32_t most = workers_stopped ? UINT32_MAX : RECLAIMS_IN_STEP, moved = 0, freed = 0;
+    for (; moved < most && (version = STAILQ_FIRST(&engine->awaiting_commands)) &&
+           (workers_stopped || commands_are_done(engine, version));
+         moved++) {
         version->rcu_token = token = token ? token : rte_rcu_qsbr_start(engine->plane.rcu);
         STAILQ_REMOVE_HEAD(&engine->awaiting_commands, next_retired);
         STAILQ_INSERT_TAIL(&engine->awaiting_readers, version, next_retired);
     }
-    while ((version = STAILQ_FIRST(&engine->awaiting_readers)) &&
-           (workers_stopped || rte_rcu_qsbr_check(engine->plane.rcu, version->rcu_token, false))) {
+    for (; freed < most && (version = STAILQ_FIRST(&engine->awaiting_readers)) &&
+           (workers_stopped || rte_rcu_qsbr_check(engine->plane.rcu, version->rcu_token, false));
+         freed++) {
         STAILQ_REMOVE_HEAD(&engine->awaiting_readers, next_retired);
         destroy(engine, version);
     }
+    return moved == most || freed == most;
 }
 
 uint32_t tb_version_path(const struct tb_engine *engine, const struct tb_version *version,

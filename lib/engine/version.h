@@ -16,8 +16,9 @@ struct tb_group_place {
 struct tb_version *tb_version_create(struct tb_engine *engine, uint32_t entry,
                                      const struct tb_entry *config);
 void tb_version_release(struct tb_engine *engine, struct tb_version *version);
-/* Frees those that no worker can be reading; all of them, if the workers have stopped. */
-void tb_versions_reclaim(struct tb_engine *engine, bool workers_stopped);
+/* Frees those that no worker can be reading; all of them, if the workers have stopped. True if more
+ * may be waiting. */
+bool tb_versions_reclaim(struct tb_engine *engine, bool workers_stopped);
 
 uint32_t tb_version_path(const struct tb_engine *engine, const struct tb_version *version,
                          uint32_t index);

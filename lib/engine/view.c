@@ -79,7 +79,10 @@ struct tb_entry_view tb_entry_view(const struct tb_engine *engine, uint32_t entr
 
 uint32_t tb_entries_find(const struct tb_engine *engine, const char *name)
 {
-    return json_integer_value(json_object_get(engine->entry_names, name));
+    uint32_t index = *tb_name_chain(engine, name);
+    while (index != 0 && strcmp(engine->entries[index].current->config->name, name) != 0)
+        index = engine->entries[index].next_by_name;
+    return index;
 }
 
 uint32_t tb_entries_end(const struct tb_engine *engine)

@@ -1,4 +1,5 @@
 /* LSP Ping's share of the control thread's round. */
+#include <search.h>
 #include <stdlib.h>
 
 #include "lsp_ping/state.h"
@@ -77,9 +78,11 @@ static void on_unlinked(struct tb_observer *observer, tb_ref ref)
     tb_ping_forget((struct tb_ping *)observer, ref);
 }
 
-static void on_entries_changed(struct tb_observer *observer)
+static void on_entry_changed(struct tb_observer *observer, uint32_t entry,
+                             const struct tb_entry *before, const struct tb_entry *after)
 {
-    tb_ping_entries_changed((struct tb_ping *)observer);
+    tb_ping_count_fecs((struct tb_ping *)observer, entry, after, 1);
+    tb_ping_count_fecs((struct tb_ping *)observer, entry, before, -1);
 }
 
 struct tb_ping *tb_ping_create(struct tb_engine *engine, struct tb_error *error)
@@ -91,7 +94,7 @@ struct tb_ping *tb_ping_create(struct tb_engine *engine, struct tb_error *error)
                                           .opened = on_opened,
                                           .configured = on_configured,
                                           .unlinked = on_unlinked,
-                                          .entries_changed = on_entries_changed,
+                                          .entry_changed = on_entry_changed,
                                           .step = step};
     ping->engine = engine;
     ping->requests = sending_bucket(plane->ping_rate);
@@ -99,6 +102,8 @@ struct tb_ping *tb_ping_create(struct tb_engine *engine, struct tb_error *error)
     ping->answers = tb_bucket_make(plane->ping_rate, plane->ping_rate / 4 + 1);
     ping->egresses = tb_alloc(plane->directory.bucket_mask + 1, sizeof(*ping->egresses));
     tb_ping_timers_init(&ping->timers, tb_engine_now_ns(engine));
+    for (uint32_t entry = 1; entry < tb_entries_end(engine); entry++)
+        tb_ping_count_fecs(ping, entry, tb_entry_view(engine, entry).config, 1);
 
     for (unsigned i = 0; i < plane->worker_count; i++) {
         if (!tb_arena_reserve(&ping->sessions[i], totals.slots * sizeof(struct tb_ping_session),
@@ -126,6 +131,6 @@ void tb_ping_destroy(struct tb_ping *ping)
     for (unsigned i = 0; i < tb_engine_plane(ping->engine)->worker_count; i++)
         tb_arena_release(&ping->sessions[i]);
     free(ping->egresses);
-    free(ping->fecs);
+    tdestroy(ping->fecs, free);
     free(ping);
 }

@@ -72,13 +72,13 @@ static void validate(struct tb_ping *ping, const struct tb_ping_heard *request,
     verdict->subcode = fec_depth(message);
     const struct tb_fec *fec = &message->fecs[message->fec_count - verdict->subcode];
     if (popped) {
-        verdict->lsp.entry = tb_ping_find_fec(ping, port, true, fec);
+        verdict->lsp.entry = tb_ping_popped_entry(ping, port, fec);
         verdict->lsp.config = tb_entry_view(ping->engine, verdict->lsp.entry).config;
     }
     /* RFC 8029 §4.4.1: an outermost Nil FEC turns the check off. */
     if (message->fecs[0].type == TB_FEC_NIL || has_fec(&verdict->lsp, fec))
         verdict->code = TB_PING_CODE_EGRESS;
-    else if (tb_ping_find_fec(ping, port, false, fec) || tb_ping_find_fec(ping, port, true, fec))
+    else if (tb_ping_knows_fec(ping, port, fec))
         verdict->code = TB_PING_CODE_WRONG_LABEL;
     else
         verdict->code = TB_PING_CODE_UNKNOWN_FEC;

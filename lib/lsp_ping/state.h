@@ -77,8 +77,7 @@ struct tb_ping {
     struct tb_ping_siblings *egresses; /* hashed by entry and label, like the directory's keys */
 
     /* fecs.c */
-    struct tb_fec_range *fecs; /* NULL: to be built when next needed */
-    uint32_t fec_count;
+    void *fecs; /* a tsearch tree */
 };
 
 static inline struct tb_ping_session *tb_ping_session(const struct tb_ping *ping, tb_ref ref)
@@ -111,10 +110,14 @@ bool tb_ping_timers_advance(struct tb_ping_timers *timers, uint64_t now_ns);
 /* It stays first until it is set again, or its chain is removed. NULL if the line is empty. */
 struct tb_ping_timer *tb_ping_timers_first(struct tb_ping_timers *timers, enum tb_ping_line line);
 
-/* fecs.c: the tails or egresses of a port that have a FEC, with a label or behind PHP */
-void tb_ping_entries_changed(struct tb_ping *ping);
-uint32_t tb_ping_find_fec(struct tb_ping *ping, unsigned port, bool popped,
-                          const struct tb_fec *fec);
+/* fecs.c: the FECs of a port's tails and egresses */
+
+/* Adds or subtracts those of an entry. Takes NULL. */
+void tb_ping_count_fecs(struct tb_ping *ping, uint32_t entry, const struct tb_entry *config,
+                        int sign);
+/* The egress behind PHP that has it; 0 if none does. */
+uint32_t tb_ping_popped_entry(const struct tb_ping *ping, unsigned port, const struct tb_fec *fec);
+bool tb_ping_knows_fec(const struct tb_ping *ping, unsigned port, const struct tb_fec *fec);
 
 /* responder.c */
 enum tb_drop tb_ping_respond(struct tb_ping *ping, const struct tb_ping_heard *request);

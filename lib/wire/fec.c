@@ -122,10 +122,13 @@ bool tb_fec_index(const struct tb_fec *first, const struct tb_fec *fec, uint32_t
     return true;
 }
 
-int tb_fec_compare(const struct tb_fec *a, const struct tb_fec *b)
+uint32_t tb_fec_block(const struct tb_fec *fec, unsigned level, struct tb_fec *block)
 {
-    struct tb_fec left = with_id_unpacked(a), right = with_id_unpacked(b);
-    int order = compare_but_for_counter(left, right);
-    wide one = get_counter(&left), other = get_counter(&right);
-    return order != 0 ? order : (one > other) - (one < other);
+    *block = with_id_unpacked(fec);
+    block->extended_id.family = TB_FAMILY_NONE;
+    memset(block->opaque + block->opaque_size, 0, sizeof(block->opaque) - block->opaque_size);
+    wide counter = get_counter(block);
+    uint32_t offset = (uint32_t)counter & ((1u << level) - 1);
+    set_counter(block, counter - offset);
+    return offset;
 }

@@ -35,6 +35,7 @@ struct tb_fec {
     uint8_t protocol; /* 0 any IGP, 1 OSPF, 2 IS-IS */
     uint8_t opaque_size;
     uint8_t opaque[TB_FEC_OPAQUE_MAX];
+    uint8_t unused; /* so that there is no padding */
 };
 
 static inline bool tb_fec_is_multipoint(const struct tb_fec *fec)
@@ -53,5 +54,8 @@ bool tb_fec_set_opaque(struct tb_fec *fec, const uint8_t *value, size_t size);
 bool tb_fec_at(const struct tb_fec *first, uint32_t index, struct tb_fec *fec);
 /* The inverse. An SR prefix with protocol 0 on either side matches every protocol. */
 bool tb_fec_index(const struct tb_fec *first, const struct tb_fec *fec, uint32_t *index);
-/* Like memcmp. The FECs of a range come one after another, with no other between them. */
-int tb_fec_compare(const struct tb_fec *a, const struct tb_fec *b);
+/*
+ * Gives the first FEC of the aligned block of 2^`level` that holds `fec`, in a form that compares
+ * as memory, and returns how far into the block `fec` is. `level` is below 32.
+ */
+uint32_t tb_fec_block(const struct tb_fec *fec, unsigned level, struct tb_fec *block);

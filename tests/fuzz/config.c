@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "config/config.h"
+#include "config/edit.h"
 #include "config/file.h"
 
 #define WORDS_MAX 8
@@ -52,7 +52,24 @@ static struct tb_config *checked(struct tb_config *config, const struct tb_error
     return config;
 }
 
-static void edit(const struct tb_config *base, const char *text, size_t size)
+static void discard(void *context, json_t *piece)
+{
+    (void)context;
+    require(piece != NULL);
+    json_decref(piece);
+}
+
+static void end(struct tb_config *config, struct tb_edit *edit, bool keep,
+                const struct tb_error *error)
+{
+    checked(edit != NULL ? config : NULL, error);
+    if (edit != NULL)
+        tb_edit_describe(edit, discard, NULL);
+    tb_edit_end(edit, keep);
+    checked(config, error);
+}
+
+static void edit(struct tb_config *config, const char *text, size_t size)
 {
     char *copy = strndup(text, size), *rest = copy;
     const char *words[WORDS_MAX];
@@ -61,9 +78,9 @@ static void edit(const struct tb_config *base, const char *text, size_t size)
     while (rest != NULL && *rest != '\0' && count < WORDS_MAX)
         words[count++] = strsep(&rest, "\n");
     if (count != 0) {
-        tb_config_free(
-            checked(tb_config_set(base, words[0], words + 1, count - 1, &error), &error));
-        tb_config_free(checked(tb_config_delete(base, words[0], &error), &error));
+        end(config, tb_config_set(config, words[0], words + 1, count - 1, &error), size % 2,
+            &error);
+        end(config, tb_config_delete(config, words[0], &error), size % 3, &error);
     }
     free(copy);
 }
@@ -88,13 +105,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct tb_config *config = checked(tb_config_parse(text, size, "/fuzz.yaml", &error), &error);
     if (config == NULL)
         return 0;
-    struct tb_config *larger = checked(tb_config_add(config, add, add_size, "-", &error), &error);
-    if (larger != NULL) {
-        require(tb_config_can_follow(config, larger, &error));
-        tb_config_free(config);
-        config = larger;
-    }
+    end(config, tb_config_add(config, add, add_size, "-", &error), true, &error);
     edit(config, set, set_size);
+    end(config,
+        tb_config_replace(config, tb_config_parse(text, size, "/fuzz.yaml", &error), &error),
+        size % 2, &error);
+    tb_config_describe(config, discard, NULL);
     tb_config_free(config);
     return 0;
 }

@@ -93,7 +93,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     pass(frr, 0);
     rig->now_ns += HOLD_NS;
     pass(frr, 0);
-    RIG_REQUIRE(json_object_size(rig->engine->entry_names) == 1);
+    unsigned entries = 0;
+    for (uint32_t i = 1; i < tb_entries_end(rig->engine); i++)
+        entries += tb_entry_view(rig->engine, i).config != NULL;
+    RIG_REQUIRE(entries == 1);
     tb_frr_stop(frr);
     return 0;
 }

@@ -160,9 +160,8 @@ static struct tb_config *parse(const char *entries)
 
 static void apply(const char *entries)
 {
-    struct tb_changes changes;
     struct tb_error error;
-    if (!tb_engine_apply(rig.engine, parse(entries), &changes, &error))
+    if (!apply_config(rig.engine, parse(entries), &error))
         rig_fail(error.text, __FILE__, __LINE__);
 }
 

@@ -9,6 +9,7 @@
 #pragma once
 
 #include "api/api.h"
+#include "engine/apply.h"
 #include "engine/state.h"
 
 #define RIG_WORKERS_MAX 4

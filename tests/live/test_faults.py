@@ -199,6 +199,7 @@ def test_each_flap_of_the_link_is_one_down(lab):
 def test_a_memif_peer_may_restart(lab, tail_role):
     head, tail = over_memif(lab, tail_role)
     head.process.kill()
+    head.process.wait()
     tail.wait_sessions(PATHS, state="down", diag="path-down")
     head.start()
     tail.wait_sessions(PATHS, state="up")

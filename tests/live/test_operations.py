@@ -9,6 +9,7 @@ import shlex
 import signal
 import socket
 import types
+from unittest.mock import ANY
 
 import pytest
 
@@ -20,7 +21,7 @@ HEADS = "heads: [{name: radio, labels: 1000-1003, interval: 100ms, multiplier: 2
 
 
 def changes(added=0, removed=0, changed=0):
-    return {"added": added, "removed": removed, "changed": changed}
+    return {"added": added, "removed": removed, "changed": changed, "changes": ANY}
 
 
 def start(lab):
@@ -246,7 +247,7 @@ def test_troubleshooting_explains_every_drop_counter_and_alarm():
 
     code = "".join(path.read_text() for folder in ("lib", "app")
                    for path in (ROOT / folder).glob("*/*.[ch]"))
-    raised = re.findall(r"(?<!void )\btb_alarm_raise\([^,]*,\s*([^,]*),", code)
+    raised = re.findall(r"(?<!void )\btb_alarm_(?:raise|hold)\([^,]*,\s*([^,]*),", code)
     assert all(name.startswith('"') for name in raised), "an alarm's name must be a literal"
     raised += re.findall(r'#define TB_ALARM_\w+ (".*?")', code)
     assert explained("Alarms") == {name.strip('"') for name in raised}

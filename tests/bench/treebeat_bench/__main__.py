@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 from typing import Callable
 
-from . import chart, hardware, peers, table, tails, worker
+from . import changes, chart, hardware, peers, table, tails, worker
 from .figures import Result
 from .lab import BenchError, Lab, need
 
@@ -31,6 +31,8 @@ ROWS: dict[str, Callable[[Lab, Result], None]] = {
     "mass": tails.mass_failure,
     "learning": tails.learning,
     "memory": tails.memory,
+    "edits": changes.edits,
+    "reload": changes.reload,
     "scaling": worker.scaling,
 }
 

@@ -250,7 +250,7 @@ TEST_F(Cli, ChangesBecomeRequests)
     for (const auto &[words, expected] : cases) {
         answer(result(R"({"added":1,"removed":2,"changed":3})"));
         EXPECT_EQ(run(words), 0);
-        EXPECT_EQ(request, "{\"command\":" + expected + "}");
+        EXPECT_EQ(request, "{\"command\":" + expected + ",\"list\":true}");
         EXPECT_EQ(out, "Entries: 1 added, 2 removed, 3 changed\n");
     }
     write_file(dir + "/stdin", "a:\nb: \xe9\n");

@@ -2,15 +2,42 @@
 
 #include <gtest/gtest.h>
 
+#include <functional>
 #include <memory>
 #include <stdexcept>
 #include <string>
+#include <vector>
+
+#include <jansson.h>
 
 extern "C" {
-#include "config/config.h"
+#include "config/edit.h"
 }
 
 using Config = std::shared_ptr<tb_config>;
+using Maker = std::function<tb_config *(tb_error *)>;
+using Editor = std::function<tb_edit *(tb_config *, tb_error *)>;
+
+// Remembers how a configuration was made, so that each edit can have a copy of its own.
+struct Origin {
+    Maker make;
+    void operator()(tb_config *config) const { tb_config_free(config); }
+};
+
+inline void append_line(void *text, json_t *piece)
+{
+    char *line = json_dumps(piece, JSON_COMPACT);
+    *static_cast<std::string *>(text) += std::string(line) + "\n";
+    free(line);
+    json_decref(piece);
+}
+
+inline std::string described(const tb_config *config)
+{
+    std::string text;
+    tb_config_describe(config, append_line, &text);
+    return text;
+}
 
 // One line each, so what a test appends to both starts on line 3.
 constexpr const char *PORTS =
@@ -28,10 +55,13 @@ struct Outcome {
     Config config;
     std::string mistake;
 
-    Outcome(tb_config *made, const tb_error &error)
+    std::string changes; // of an edit, a line each
+
+    explicit Outcome(const Maker &make)
     {
-        if (made != nullptr) {
-            config.reset(made, tb_config_free);
+        tb_error error{};
+        if (tb_config *made = make(&error)) {
+            config.reset(made, Origin{make});
         } else {
             mistake = error.text;
             EXPECT_TRUE(error.usage) << mistake;
@@ -48,20 +78,66 @@ struct Outcome {
 
 inline Outcome parse(const std::string &text)
 {
-    tb_error error{};
-    return {tb_config_parse(text.data(), text.size(), "t.yaml", &error), error};
+    return Outcome([text](tb_error *error) {
+        return tb_config_parse(text.data(), text.size(), "t.yaml", error);
+    });
 }
 
 inline Outcome load(const std::string &path)
 {
+    return Outcome([path](tb_error *error) { return tb_config_load(path.c_str(), error); });
+}
+
+// Edits a copy. `base` has the edit too, but undone, which like a refusal must leave no trace.
+inline Outcome edited(const Config &base, const Editor &editor)
+{
+    Outcome outcome([make = std::get_deleter<Origin>(base)->make, editor](tb_error *error) {
+        tb_config *copy = make(error);
+        tb_edit *edit = editor(copy, error);
+        tb_edit_end(edit, true);
+        if (edit == nullptr)
+            tb_config_free(copy);
+        return edit != nullptr ? copy : nullptr;
+    });
+    std::string before = described(base.get());
     tb_error error{};
-    return {tb_config_load(path.c_str(), &error), error};
+    if (tb_edit *edit = editor(base.get(), &error)) {
+        tb_edit_describe(edit, append_line, &outcome.changes);
+        tb_edit_end(edit, false);
+    }
+    EXPECT_EQ(error.text, outcome.mistake);
+    EXPECT_EQ(described(base.get()), before);
+    return outcome;
 }
 
 inline Outcome add(const Config &base, const std::string &text)
 {
-    tb_error error{};
-    return {tb_config_add(base.get(), text.data(), text.size(), "more.yaml", &error), error};
+    return edited(base, [text](tb_config *config, tb_error *error) {
+        return tb_config_add(config, text.data(), text.size(), "more.yaml", error);
+    });
+}
+
+inline Outcome set(const Config &base, const char *name,
+                   const std::vector<const char *> &assignments)
+{
+    return edited(base, [=](tb_config *config, tb_error *error) {
+        return tb_config_set(config, name, assignments.data(), assignments.size(), error);
+    });
+}
+
+inline Outcome del(const Config &base, const char *name)
+{
+    return edited(base, [name](tb_config *config, tb_error *error) {
+        return tb_config_delete(config, name, error);
+    });
+}
+
+inline Outcome reload(const Config &base, const std::string &text)
+{
+    return edited(base, [text](tb_config *config, tb_error *error) {
+        tb_config *next = tb_config_parse(text.data(), text.size(), "t.yaml", error);
+        return next != nullptr ? tb_config_replace(config, next, error) : nullptr;
+    });
 }
 
 inline const tb_entry &entry(const Config &config, const char *name)

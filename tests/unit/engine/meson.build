@@ -13,6 +13,7 @@ sources = files(
   'keys_test.cc',
   'peers_test.cc',
   'script.cc',
+  'slices_test.cc',
   'tails_test.cc',
   'verdict_test.cc',
 )

@@ -200,9 +200,8 @@ Reply Node::call(const std::string &request)
 std::string Node::apply(const std::string &yaml)
 {
     tb_error error{};
-    tb_changes changes;
     tb_config *next = tb_config_parse(yaml.data(), yaml.size(), "test.yaml", &error);
-    return next && tb_engine_apply(engine, next, &changes, &error) ? "" : error.text;
+    return next && apply_config(engine, next, &error) ? "" : error.text;
 }
 
 std::vector<tb_session_info> Node::sessions(int type)

@@ -16,6 +16,7 @@
 
 extern "C" {
 #include "api/api.h"
+#include "engine/apply.h"
 #include "engine/state.h"
 }
 

@@ -6,6 +6,7 @@
 #include <thread>
 
 #include <gtest/gtest.h>
+#include <jansson.h>
 #include <unistd.h>
 
 #include "client/treebeat.h"
@@ -13,6 +14,7 @@
 
 extern "C" {
 #include "api/stats.h"
+#include "engine/apply.h"
 #include "engine/state.h"
 }
 
@@ -197,9 +199,8 @@ class Threads : public testing::Test
 
     void apply(const std::string &options, const std::string &more = "")
     {
-        tb_changes changes;
         tb_error error;
-        ASSERT_TRUE(tb_engine_apply(engine, parse(options, more), &changes, &error)) << error.text;
+        ASSERT_TRUE(apply_config(engine, parse(options, more), &error)) << error.text;
     }
 
     void expect_in_the_end(uint32_t up, uint32_t down)
