@@ -59,6 +59,8 @@ static const char *why(const struct tb_session_info *session)
 {
     if (session->type == TB_TYPE_CLIENT)
         return status_brief(session->tail_status);
+    if (session->why != TB_WHY_NONE)
+        return tb_why_word(session->why);
     if (session->state == TB_STATE_DOWN && session->suspect)
         return "suspect";
     return session->state == TB_STATE_UP || session->diag == 0 ? "" : tb_diag_word(session->diag);

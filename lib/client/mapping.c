@@ -10,8 +10,6 @@
 #include "client/common.h"
 #include "export/seqlock.h"
 
-#define READ_ATTEMPTS 64
-
 /* The public header stands alone, so it repeats values that the daemon writes. */
 #define SAME(public, internal) static_assert((long)(public) == (long)(internal), #public)
 SAME(TB_STATE_DOWN, TB_DOWN);
@@ -26,10 +24,13 @@ SAME(TB_STATUS_LOST_TREE, TB_TAIL_LOST_TREE);
 SAME(TB_STATUS_NO_ANSWER, TB_TAIL_NO_ANSWER);
 SAME(TB_EVENT_CREATED, TB_SHM_CREATED);
 SAME(TB_EVENT_ALARM, TB_SHM_ALARM);
+SAME(TB_EVENT_PATH, TB_SHM_PATH);
+SAME(TB_EVENT_CHANGE, TB_SHM_CHANGE);
 SAME(TB_LABEL_NONE, TB_NO_LABEL);
 SAME(sizeof(struct tb_ip), sizeof(struct tb_addr));
 /* Callers allocate these, so their sizes belong to the soname. */
 SAME(sizeof(struct tb_session_info), 336);
+SAME(sizeof(struct tb_path_info), 336);
 SAME(sizeof(struct tb_event_info), 400);
 
 static bool region_fits(const struct tb_shm_region *region, size_t record_size, size_t file_size)
@@ -37,6 +38,14 @@ static bool region_fits(const struct tb_shm_region *region, size_t record_size, 
     return region->stride >= record_size && region->stride % 8 == 0 && region->offset % 8 == 0 &&
            region->offset <= file_size &&
            (uint64_t)region->stride * region->capacity <= file_size - region->offset;
+}
+
+static bool paths_fit(const struct tb_shm_header *header, size_t file_size)
+{
+    return region_fits(&header->path_events, sizeof(struct tb_shm_path_event), file_size) &&
+           region_fits(&header->paths, sizeof(struct tb_shm_path), file_size) &&
+           region_fits(&header->texts, TB_SHM_TEXT_UNIT, file_size) &&
+           __builtin_popcount(header->path_events.capacity) == 1;
 }
 
 static bool read_header(struct tb_mapping *mapping, struct tb_problem *problem)
@@ -57,10 +66,14 @@ static bool read_header(struct tb_mapping *mapping, struct tb_problem *problem)
     mapping->events = header.events;
     mapping->names = header.names;
     mapping->rows = header.rows;
+    mapping->path_events = header.path_events;
+    mapping->paths = header.paths;
+    mapping->texts = header.texts;
     if (!region_fits(&header.ports, sizeof(struct tb_shm_name), mapping->size) ||
         !region_fits(&header.events, sizeof(struct tb_shm_event), mapping->size) ||
         !region_fits(&header.names, sizeof(struct tb_shm_name), mapping->size) ||
-        !region_fits(&header.rows, sizeof(struct tb_shm_row), mapping->size) ||
+        !region_fits(&header.rows, offsetof(struct tb_shm_row, since_us), mapping->size) ||
+        (header.path_events.capacity != 0 && !paths_fit(&header, mapping->size)) ||
         header.ports.capacity < TB_SHM_PORTS || __builtin_popcount(header.events.capacity) != 1)
         return tb_problem_set(problem, TB_SHM_FILE " is damaged or cut short");
     return true;
@@ -74,14 +87,17 @@ bool tb_mapping_open(struct tb_mapping *mapping, int fd, struct tb_problem *prob
         void *base = mmap(NULL, mapping->size, PROT_READ, MAP_SHARED, fd, 0);
         if (base != MAP_FAILED) {
             mapping->header = base;
-            /* Takes the ring's page faults now rather than in the first mass failure. */
-            madvise(base, mapping->names.offset, MADV_POPULATE_READ);
             return true;
         }
         tb_problem_set(problem, "cannot map the shared memory: %s", strerror(errno));
     }
     close(fd);
     return false;
+}
+
+void tb_mapping_warm(const struct tb_mapping *mapping)
+{
+    madvise((void *)mapping->header, mapping->names.offset, MADV_POPULATE_READ);
 }
 
 void tb_mapping_close(struct tb_mapping *mapping)
@@ -111,7 +127,7 @@ uint64_t tb_mapping_next_seq(const struct tb_mapping *mapping)
     return __atomic_load_n(&mapping->header->next_seq, __ATOMIC_ACQUIRE);
 }
 
-static uint32_t records_used(const uint32_t *used, const struct tb_shm_region *region)
+uint32_t tb_mapping_used(const uint32_t *used, const struct tb_shm_region *region)
 {
     uint32_t count = __atomic_load_n(used, __ATOMIC_ACQUIRE);
     return count < region->capacity ? count : region->capacity;
@@ -119,14 +135,8 @@ static uint32_t records_used(const uint32_t *used, const struct tb_shm_region *r
 
 uint32_t tb_mapping_rows(const struct tb_mapping *mapping)
 {
-    return mapping->header == NULL ? 0 : records_used(&mapping->header->rows_used, &mapping->rows);
-}
-
-static const uint64_t *record_at(const struct tb_mapping *mapping,
-                                 const struct tb_shm_region *region, uint32_t index)
-{
-    return (const void *)((const char *)mapping->header + region->offset +
-                          (size_t)index * region->stride);
+    return mapping->header == NULL ? 0
+                                   : tb_mapping_used(&mapping->header->rows_used, &mapping->rows);
 }
 
 static void copy_name(char to[TB_NAME_SIZE], const char from[TB_NAME_SIZE])
@@ -135,10 +145,10 @@ static void copy_name(char to[TB_NAME_SIZE], const char from[TB_NAME_SIZE])
     to[TB_NAME_SIZE - 1] = '\0';
 }
 
-static bool read_name(const uint64_t *record, char text[TB_NAME_SIZE])
+bool tb_mapping_name(const uint64_t *record, char text[TB_NAME_SIZE])
 {
     struct tb_shm_name name;
-    for (unsigned attempt = 0; attempt < READ_ATTEMPTS; attempt++) {
+    for (unsigned attempt = 0; attempt < TB_READ_ATTEMPTS; attempt++) {
         if (tb_seqlock_read(record, &name, sizeof(name))) {
             copy_name(text, name.text);
             return true;
@@ -185,36 +195,38 @@ static void decode_row(const struct tb_mapping *mapping, const struct tb_row *ro
         .remote_independent = row->flags & TB_ROW_REMOTE_INDEPENDENT,
         .authenticated = row->flags & TB_ROW_AUTHENTICATED,
         .multihop = row->flags & TB_ROW_MULTIHOP,
+        .why = row->state != TB_UP ? row->why : TB_WHY_NONE,
     };
     memcpy(&session->group, &row->group, sizeof(session->group));
     memcpy(&session->peer, &row->peer, sizeof(session->peer));
     /* A port is named before any session uses it. */
-    read_name(record_at(mapping, &mapping->ports, row->port), session->port);
+    tb_mapping_name(tb_mapping_record(mapping, &mapping->ports, row->port), session->port);
 }
 
 enum tb_record tb_mapping_row(const struct tb_mapping *mapping, uint32_t slot,
                               struct tb_session_info *session)
 {
-    const uint64_t *record = record_at(mapping, &mapping->rows, slot);
-    struct tb_shm_row copy;
-    for (unsigned attempt = 0; attempt < READ_ATTEMPTS; attempt++) {
-        if (!tb_seqlock_read(record, &copy, sizeof(copy)))
+    const uint64_t *record = tb_mapping_record(mapping, &mapping->rows, slot);
+    struct tb_shm_row copy = {0};
+    for (unsigned attempt = 0; attempt < TB_READ_ATTEMPTS; attempt++) {
+        if (!tb_seqlock_read(record, &copy, tb_min(sizeof(copy), mapping->rows.stride)))
             continue;
         if (copy.session_id == 0)
             return TB_RECORD_NONE;
         decode_row(mapping, &copy.row, copy.session_id, slot, session);
-        if (copy.row.name >= records_used(&mapping->header->names_used, &mapping->names))
+        session->since_us = copy.since_us;
+        if (copy.row.name >= tb_mapping_used(&mapping->header->names_used, &mapping->names))
             return TB_RECORD_READ;
         /* While the row stays as it was, its name's index cannot have been reused. */
-        if (read_name(record_at(mapping, &mapping->names, copy.row.name), session->name) &&
+        if (tb_mapping_name(tb_mapping_record(mapping, &mapping->names, copy.row.name),
+                            session->name) &&
             tb_seqlock_unchanged(record, copy.lock))
             return TB_RECORD_READ;
     }
     return TB_RECORD_BUSY;
 }
 
-/* Copies the string at `*at` and steps over it, but never beyond `last`, a terminator. */
-static void take_string(char *to, size_t size, const char **at, const char *last)
+void tb_take_string(char *to, size_t size, const char **at, const char *last)
 {
     size_t length = tb_min(strlen(*at), size - 1);
     memcpy(to, *at, length);
@@ -222,11 +234,21 @@ static void take_string(char *to, size_t size, const char **at, const char *last
     *at = *at + length < last ? *at + length + 1 : last;
 }
 
+void tb_take_alarm(char *strings, size_t size, struct tb_event_info *event)
+{
+    const char *at = strings;
+    char *last = &strings[size - 1];
+    *last = '\0';
+    tb_take_string(event->alarm.id, sizeof(event->alarm.id), &at, last);
+    tb_take_string(event->alarm.name, sizeof(event->alarm.name), &at, last);
+    tb_take_string(event->alarm.message, sizeof(event->alarm.message), &at, last);
+}
+
 enum tb_record tb_mapping_event(const struct tb_mapping *mapping, uint64_t seq,
                                 struct tb_event_info *event)
 {
     const uint64_t *record =
-        record_at(mapping, &mapping->events, seq & (mapping->events.capacity - 1));
+        tb_mapping_record(mapping, &mapping->events, seq & (mapping->events.capacity - 1));
     struct tb_shm_event copy;
     if (!tb_seqlock_read(record, &copy, sizeof(copy)) || copy.lock != 2 * seq)
         return TB_RECORD_BUSY;
@@ -241,13 +263,9 @@ enum tb_record tb_mapping_event(const struct tb_mapping *mapping, uint64_t seq,
     if (copy.kind != TB_SHM_ALARM) {
         decode_row(mapping, &copy.session.row, copy.session_id, copy.slot, &event->session);
         copy_name(event->session.name, copy.session.name);
+        event->session.since_us = copy.session.since_us;
         return TB_RECORD_READ;
     }
-    const char *at = copy.alarm;
-    char *last = &copy.alarm[sizeof(copy.alarm) - 1];
-    *last = '\0';
-    take_string(event->alarm.id, sizeof(event->alarm.id), &at, last);
-    take_string(event->alarm.name, sizeof(event->alarm.name), &at, last);
-    take_string(event->alarm.message, sizeof(event->alarm.message), &at, last);
+    tb_take_alarm(copy.alarm, sizeof(copy.alarm), event);
     return TB_RECORD_READ;
 }

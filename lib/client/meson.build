@@ -5,7 +5,9 @@ client_sources = files(
   'format_text.c',
   'line.c',
   'mapping.c',
+  'mapping_paths.c',
   'reader.c',
+  'snapshot.c',
   'words.c',
 )
 

@@ -1,4 +1,4 @@
-/* Follows the event ring through overruns, and the run directory through restarts. */
+/* Follows the event rings through overruns, and the run directory through restarts. */
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/futex.h>
@@ -9,29 +9,22 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "base/time.h"
 #include "client/common.h"
-#include "client/mapping.h"
+#include "client/snapshot.h"
 
 #define CHECK_INTERVAL_MS 50 /* between looks for a killed daemon, or a new one */
 #define STUCK_ROW_MS 1000
 
-/* One session is read ahead, so that the last can be marked. */
-struct snapshot {
-    bool active;
-    bool holding;
-    uint32_t slot;
-    struct tb_session_info held;
-};
-
 struct tb_reader {
     struct tb_mapping mapping;
     unsigned flags;
-    uint64_t next_seq;
+    uint64_t next_seq, next_path_seq; /* that of a ring which it does not read stays 1 */
     int64_t next_check_ms;
     bool daemon_gone; /* and the caller has been told */
     bool owes_lost, restarted;
     uint64_t missed;
-    struct snapshot snapshot;
+    struct tb_snapshot snapshot;
     struct tb_problem problem;
     char run_dir[TB_RUN_DIR_MAX]; /* empty: opened by descriptor */
 };
@@ -65,59 +58,65 @@ static enum attachment map_run_dir(const char *run_dir, struct tb_mapping *mappi
     return NO_DAEMON;
 }
 
-/* Reads the first session at or after `*slot`. A dead daemon's half-written row is passed over. */
-static enum tb_record scan(const struct tb_mapping *mapping, uint32_t *slot,
-                           struct tb_session_info *session)
+static bool reads_paths(const struct tb_reader *reader)
 {
-    for (; *slot < tb_mapping_rows(mapping); ++*slot) {
-        enum tb_record record = tb_mapping_row(mapping, *slot, session);
-        if (record == TB_RECORD_READ) {
-            ++*slot;
-            return record;
-        }
-        if (record == TB_RECORD_BUSY && tb_mapping_liveness(mapping) == TB_DAEMON_RUNNING)
-            return record;
-    }
-    return TB_RECORD_NONE;
+    return reader->flags & TB_READ_PATHS;
 }
 
-/* Reads the first session ahead, or ends an empty snapshot. False if a row is busy. */
-static bool prime_snapshot(struct tb_reader *reader)
+static bool reads_sessions(const struct tb_reader *reader)
 {
-    struct snapshot *snapshot = &reader->snapshot;
-    if (!snapshot->active || snapshot->holding)
-        return true;
-    enum tb_record record = scan(&reader->mapping, &snapshot->slot, &snapshot->held);
-    snapshot->holding = record == TB_RECORD_READ;
-    snapshot->active = record != TB_RECORD_NONE;
-    return record != TB_RECORD_BUSY;
+    return !reads_paths(reader) || !(reader->flags & TB_READ_NO_SESSIONS);
+}
+
+/* How many events of its rings lie behind it. */
+static uint64_t position(const struct tb_reader *reader)
+{
+    return reader->next_seq + reader->next_path_seq - 2;
+}
+
+/* At most half the ring, so that the writer does not overtake us at once. */
+static uint64_t step_back(uint64_t next_seq, uint32_t back, const struct tb_shm_region *ring)
+{
+    uint64_t distance = tb_min(back, ring->capacity / 2);
+    return next_seq > distance ? next_seq - distance : 1;
+}
+
+static void move_to_present(struct tb_reader *reader, uint32_t back)
+{
+    const struct tb_mapping *mapping = &reader->mapping;
+    if (reads_sessions(reader))
+        reader->next_seq = step_back(tb_mapping_next_seq(mapping), back, &mapping->events);
+    if (reads_paths(reader))
+        reader->next_path_seq =
+            step_back(tb_mapping_next_path_seq(mapping), back, &mapping->path_events);
 }
 
 /* The position is taken before any row, so that a change is in the table or in the events. */
 static void begin_snapshot(struct tb_reader *reader)
 {
-    reader->next_seq = tb_mapping_next_seq(&reader->mapping);
-    reader->snapshot = (struct snapshot){.active = true};
-    prime_snapshot(reader);
+    move_to_present(reader, 0);
+    reader->snapshot = (struct tb_snapshot){
+        .active = true, .sessions = reads_sessions(reader), .paths = reads_paths(reader)};
+    tb_snapshot_prime(&reader->snapshot, &reader->mapping);
 }
 
 static void begin_recovery(struct tb_reader *reader, bool restarted)
 {
-    uint64_t wanted_seq = reader->next_seq;
+    uint64_t before = restarted ? 0 : position(reader);
     begin_snapshot(reader);
     reader->owes_lost = true;
     reader->restarted = restarted;
-    reader->missed = reader->next_seq - (restarted ? 1 : wanted_seq);
+    reader->missed = position(reader) - before;
 }
 
 static void begin_reading(struct tb_reader *reader)
 {
+    if (reads_sessions(reader))
+        tb_mapping_warm(&reader->mapping);
     if (reader->flags & TB_READ_SNAPSHOT)
         begin_snapshot(reader);
-    else if (reader->flags & TB_READ_FROM_START)
-        reader->next_seq = 1;
-    else
-        reader->next_seq = tb_mapping_next_seq(&reader->mapping);
+    else if (!(reader->flags & TB_READ_FROM_START))
+        move_to_present(reader, 0);
 }
 
 static struct tb_reader *new_reader(const struct tb_mapping *mapping, const char *run_dir,
@@ -132,6 +131,7 @@ static struct tb_reader *new_reader(const struct tb_mapping *mapping, const char
     }
     reader->mapping = *mapping;
     reader->flags = flags;
+    reader->next_seq = reader->next_path_seq = 1;
     reader->daemon_gone = mapping->header == NULL;
     snprintf(reader->run_dir, sizeof(reader->run_dir), "%s", run_dir);
     if (!reader->daemon_gone)
@@ -172,31 +172,56 @@ void tb_reader_close(struct tb_reader *reader)
 
 static struct tb_event_info own_event(const struct tb_reader *reader, enum tb_event_type type)
 {
-    return (struct tb_event_info){
-        .seq = reader->next_seq - 1, .time_us = tb_epoch_us(), .type = type};
+    return (struct tb_event_info){.seq = position(reader), .time_us = tb_epoch_us(), .type = type};
 }
 
 static bool take_snapshot_event(struct tb_reader *reader, struct tb_event_info *event)
 {
-    struct snapshot *snapshot = &reader->snapshot;
-    struct tb_session_info following;
-    enum tb_record record = scan(&reader->mapping, &snapshot->slot, &following);
-    if (record == TB_RECORD_BUSY)
+    if (!tb_snapshot_take(&reader->snapshot, &reader->mapping, event))
         return false;
-    *event = own_event(reader, TB_EVENT_SNAPSHOT);
-    event->session = snapshot->held;
-    event->last = record == TB_RECORD_NONE;
-    if (event->last)
-        snapshot->active = false;
-    else
-        snapshot->held = following;
+    event->seq = position(reader);
+    event->time_us = tb_epoch_us();
+    return true;
+}
+
+/* Of the second ring's events. */
+static bool is_wanted(const struct tb_reader *reader, const struct tb_event_info *event)
+{
+    if (event->type == TB_EVENT_ALARM) /* the first ring has them too */
+        return !reads_sessions(reader);
+    return event->type <= TB_EVENT_SWITCH || reader->flags & TB_READ_DETAILS;
+}
+
+/* Moves over the earlier of the two rings' next events. False if there is none. */
+static bool read_rings(struct tb_reader *reader, struct tb_event_info *event,
+                       enum tb_record *record)
+{
+    const struct tb_mapping *mapping = &reader->mapping;
+    /* In this order, so that no path event from before the session's is still to appear. */
+    bool session = reads_sessions(reader) && reader->next_seq < tb_mapping_next_seq(mapping);
+    bool path = reads_paths(reader) && reader->next_path_seq < tb_mapping_next_path_seq(mapping);
+    uint64_t after_seq = 0;
+    if (path)
+        *record = tb_mapping_path_event(mapping, reader->next_path_seq, event, &after_seq);
+
+    if (path && (!reads_sessions(reader) || after_seq < reader->next_seq)) {
+        reader->next_path_seq += *record != TB_RECORD_BUSY;
+        if (*record == TB_RECORD_READ && !is_wanted(reader, event))
+            *record = TB_RECORD_NONE;
+    } else if (session || (path && after_seq < tb_mapping_next_seq(mapping))) {
+        *record = tb_mapping_event(mapping, reader->next_seq, event);
+        reader->next_seq += *record != TB_RECORD_BUSY;
+    } else {
+        return false;
+    }
+    event->seq = position(reader);
     return true;
 }
 
 /* Gives an event if one is ready, without a system call. */
 static bool take_event(struct tb_reader *reader, struct tb_event_info *event)
 {
-    while (!reader->daemon_gone && prime_snapshot(reader)) {
+    while (!reader->daemon_gone && tb_snapshot_prime(&reader->snapshot, &reader->mapping)) {
         if (reader->owes_lost) {
             reader->owes_lost = false;
             *event = own_event(reader, TB_EVENT_LOST);
@@ -207,13 +232,11 @@ static bool take_event(struct tb_reader *reader, struct tb_event_info *event)
         }
         if (reader->snapshot.active)
             return take_snapshot_event(reader, event);
-        if (reader->next_seq >= tb_mapping_next_seq(&reader->mapping))
+        enum tb_record record;
+        if (!read_rings(reader, event, &record))
             break;
-        enum tb_record record = tb_mapping_event(&reader->mapping, reader->next_seq, event);
         if (record == TB_RECORD_BUSY)
             begin_recovery(reader, false);
-        else
-            reader->next_seq++;
         if (record == TB_RECORD_READ)
             return true;
     }
@@ -250,10 +273,9 @@ static enum attachment reattach(struct tb_reader *reader)
     tb_mapping_close(&reader->mapping);
     reader->mapping = mapping;
     reader->daemon_gone = false;
+    begin_reading(reader);
     if (restarted)
         begin_recovery(reader, true);
-    else
-        begin_reading(reader);
     return ATTACHED;
 }
 
@@ -309,11 +331,7 @@ void tb_reader_seek(struct tb_reader *reader, uint32_t back)
 {
     if (reader->daemon_gone)
         return;
-    /* At most half the ring, so that the writer does not overtake us at once. */
-    uint64_t most = reader->mapping.events.capacity / 2;
-    uint64_t distance = back < most ? back : most;
-    uint64_t next_seq = tb_mapping_next_seq(&reader->mapping);
-    reader->next_seq = next_seq > distance ? next_seq - distance : 1;
+    move_to_present(reader, back);
     reader->snapshot.active = reader->owes_lost = false;
 }
 
@@ -322,16 +340,54 @@ enum tb_liveness tb_reader_liveness(const struct tb_reader *reader)
     return tb_mapping_liveness(&reader->mapping);
 }
 
+/* False, with the problem, once a row has been busy for too long. */
+static bool await_row(struct tb_reader *reader, unsigned *waited_ms, const char *what)
+{
+    poll(NULL, 0, 1);
+    return ++*waited_ms < STUCK_ROW_MS ||
+           tb_problem_set(&reader->problem, "treebeatd is stuck in the middle of writing a %s",
+                          what);
+}
+
 int tb_reader_session(struct tb_reader *reader, uint32_t *slot, struct tb_session_info *session)
 {
-    for (unsigned waited_ms = 0; waited_ms < STUCK_ROW_MS; waited_ms++) {
-        enum tb_record record = scan(&reader->mapping, slot, session);
-        if (record != TB_RECORD_BUSY)
-            return record == TB_RECORD_READ;
-        poll(NULL, 0, 1);
-    }
-    tb_problem_set(&reader->problem, "treebeatd is stuck in the middle of writing a session");
-    return -1;
+    enum tb_record record;
+    for (unsigned waited_ms = 0;
+         (record = tb_scan_sessions(&reader->mapping, slot, session)) == TB_RECORD_BUSY;)
+        if (!await_row(reader, &waited_ms, "session"))
+            return -1;
+    return record == TB_RECORD_READ;
+}
+
+int tb_reader_path(struct tb_reader *reader, uint32_t *slot, struct tb_path_info *path,
+                   struct tb_tags *tags)
+{
+    enum tb_record record;
+    for (unsigned waited_ms = 0;
+         (record = tb_scan_paths(&reader->mapping, slot, path, tags)) == TB_RECORD_BUSY;)
+        if (!await_row(reader, &waited_ms, "path"))
+            return -1;
+    return record == TB_RECORD_READ;
+}
+
+bool tb_reader_tags(struct tb_reader *reader, const struct tb_path_info *path, struct tb_tags *tags)
+{
+    struct tb_path_info now;
+    uint32_t slot = path->slot;
+    bool found = tb_reader_path(reader, &slot, &now, tags) == 1 && now.slot == path->slot &&
+                 strcmp(now.path, path->path) == 0;
+    if (!found)
+        tags->text[0] = '\0';
+    return found;
+}
+
+const char *tb_reader_port(const struct tb_reader *reader, uint8_t port, char name[64])
+{
+    const struct tb_mapping *mapping = &reader->mapping;
+    if (mapping->header == NULL ||
+        !tb_mapping_name(tb_mapping_record(mapping, &mapping->ports, port), name))
+        name[0] = '\0';
+    return name;
 }
 
 const char *tb_reader_error(const struct tb_reader *reader)

@@ -53,6 +53,27 @@ enum tb_client_status {
     TB_STATUS_NO_ANSWER, /* which proves nothing about the tree */
 };
 
+/* Why a session or a path is not up, where more is known than its diagnostic says. */
+enum tb_why {
+    TB_WHY_NONE,
+    /* Packets have arrived in the last ten seconds, and were refused: */
+    TB_WHY_AUTH_MISSING,
+    TB_WHY_AUTH_UNEXPECTED,
+    TB_WHY_AUTH_UNKNOWN_KEY,
+    TB_WHY_AUTH_FAILED,
+    TB_WHY_AUTH_SEQUENCE,
+    TB_WHY_SOURCE_REFUSED,
+    TB_WHY_NOT_ANNOUNCED,
+    TB_WHY_INTERVAL_REFUSED,
+    TB_WHY_BAD_TTL,
+    TB_WHY_NO_ROOM,
+    /* For as long as it lasts: */
+    TB_WHY_WRONG_HEAD, /* a head is Up, but not the one that the inventory names */
+    TB_WHY_NO_NEIGHBOR,
+    TB_WHY_PING_REFUSED,
+    TB_WHY_PINGS_UNANSWERED,
+};
+
 struct tb_ip {
     uint8_t bytes[16]; /* in network order; unused ones are zero */
     uint8_t version;   /* 4, 6, or 0 for no address */
@@ -86,7 +107,55 @@ struct tb_session_info {
     bool demand, remote_demand;
     bool remote_independent; /* the C bit */
     bool authenticated, multihop;
-    uint8_t reserved[62];
+    uint8_t why; /* enum tb_why */
+    uint8_t reserved[5];
+    uint64_t since_us; /* in this state */
+    uint8_t reserved_end[48];
+};
+
+/* Paths: the labels and groups of tails. They outlive their sessions, and the daemon. */
+
+enum tb_path_status {
+    TB_PATH_UNHEARD,
+    TB_PATH_UP,
+    TB_PATH_DOWN,
+    TB_PATH_ADMIN_DOWN,
+};
+
+enum tb_path_info_flag {
+    TB_PATH_SUSPECT = 1,   /* it may be down by the host's doing */
+    TB_PATH_WAS_HEARD = 2, /* it has had a head */
+    TB_PATH_PRESUMED = 4,  /* no packet has confirmed the status yet, as just after a restart */
+    TB_PATH_DISABLED = 8,  /* its entry is */
+    TB_PATH_PRIMARY = 16,
+    TB_PATH_STANDBY = 32,
+    TB_PATH_ACTIVE = 64,     /* of its pair, it is the one to use */
+    TB_PATH_PAIR_DOWN = 128, /* neither of its pair is up */
+};
+
+struct tb_path_info {
+    uint64_t since_us;
+    uint64_t last_rx_us;  /* in an event that a head caused: its last packet; else 0 */
+    uint32_t interval_us; /* likewise: the longest that it leaves between packets */
+    uint32_t slot;        /* a small index for arrays; reused after the path is removed */
+    uint32_t label;
+    uint32_t former_label;      /* that it hears too, until `label` carries its head; or 0 */
+    uint32_t detection_time_us; /* when it was last up */
+    char name[64];              /* of its entry */
+    char path[96];              /* its own name, unique in the entry */
+    char partner[96];           /* the other of its pair; empty if it has none */
+    struct tb_ip group;
+    struct tb_ip peer; /* in an event that a head caused: that head */
+    uint8_t port;      /* see tb_reader_port */
+    uint8_t status;    /* enum tb_path_status */
+    uint8_t diag, why; /* of a path that is not up */
+    uint8_t flags;     /* enum tb_path_info_flag */
+    uint8_t reserved[5];
+};
+
+/* A key and a value, each terminated, for every tag; then an empty key. */
+struct tb_tags {
+    char text[4096];
 };
 
 /* Events */
@@ -98,6 +167,12 @@ enum tb_event_type {
     TB_EVENT_ALARM,
     TB_EVENT_SNAPSHOT, /* one session, as the table has it */
     TB_EVENT_LOST,     /* forget every session: a snapshot follows */
+    /* Only with TB_READ_PATHS: */
+    TB_EVENT_PATH,   /* its status has changed; or, with `snapshot`, the path as the table has it */
+    TB_EVENT_SWITCH, /* the other of a pair is now the one to use. `path` is the primary */
+    /* Only with TB_READ_DETAILS too: */
+    TB_EVENT_DETAIL, /* something else about a path has changed */
+    TB_EVENT_CHANGE, /* the configuration has, as `alarm.message` says; and so may the paths */
 };
 
 /* The reader itself raises these alarms. After one, nothing watches the sessions. */
@@ -109,13 +184,16 @@ struct tb_event_info {
     uint64_t time_us;
     uint64_t missed; /* lost: how many events were overwritten */
     uint8_t type;    /* enum tb_event_type */
-    uint8_t from;    /* state: the one before. A client's may be equal: its tail_status changed */
-    bool last;       /* snapshot, lost: the snapshot ends with this event */
-    bool restarted;  /* lost: this is a new daemon, whose `seq` and ids start again */
-    bool cleared;    /* alarm */
-    uint8_t reserved[35];
+    uint8_t
+        from;  /* state, path: the one before. A client's may be equal: its tail_status changed */
+    bool last; /* snapshot, lost: the snapshot ends with this event */
+    bool restarted; /* lost: this is a new daemon, whose `seq` and ids start again */
+    bool cleared;   /* alarm */
+    bool snapshot;  /* path */
+    uint8_t reserved[34];
     union {
         struct tb_session_info session; /* created, state, removed, snapshot */
+        struct tb_path_info path;       /* path, switch, detail */
         struct {
             char id[32];   /* as in "path-full" */
             char name[64]; /* the entry or port concerned; may be empty */
@@ -133,6 +211,9 @@ enum tb_reader_flag {
     TB_READ_SNAPSHOT = 1,   /* start with a snapshot */
     TB_READ_FROM_START = 2, /* start with the daemon's first event, or `lost` if that is gone */
     TB_READ_AWAIT = 4,      /* succeed without a daemon; tb_reader_next attaches when one starts */
+    TB_READ_PATHS = 8,      /* events of paths too, in order; a snapshot then ends with the paths */
+    TB_READ_NO_SESSIONS = 16, /* with TB_READ_PATHS: only those and alarms */
+    TB_READ_DETAILS = 32,     /* with TB_READ_PATHS: all that a reader needs to keep a copy */
 };
 
 enum tb_liveness {
@@ -171,6 +252,15 @@ enum tb_liveness tb_reader_liveness(const struct tb_reader *reader);
  */
 int tb_reader_session(struct tb_reader *reader, uint32_t *slot, struct tb_session_info *session);
 
+/* The same for paths, with their tags unless `tags` is NULL. */
+int tb_reader_path(struct tb_reader *reader, uint32_t *slot, struct tb_path_info *path,
+                   struct tb_tags *tags);
+/* The present tags of an event's path. False, with none, if it has been removed since. */
+bool tb_reader_tags(struct tb_reader *reader, const struct tb_path_info *path,
+                    struct tb_tags *tags);
+/* Returns `name`. */
+const char *tb_reader_port(const struct tb_reader *reader, uint8_t port, char name[64]);
+
 /* Why the last call returned -1. */
 const char *tb_reader_error(const struct tb_reader *reader);
 
@@ -183,6 +273,8 @@ const char *tb_reader_error(const struct tb_reader *reader);
 #define TB_LINE_MAX 4096
 size_t tb_session_json(const struct tb_session_info *session, char *line, size_t size);
 size_t tb_session_text(const struct tb_session_info *session, char *line, size_t size);
+size_t tb_path_json(const struct tb_path_info *path, char *line, size_t size);
+size_t tb_path_text(const struct tb_path_info *path, char *line, size_t size);
 size_t tb_event_json(const struct tb_event_info *event, char *line, size_t size);
 size_t tb_event_text(const struct tb_event_info *event, char *line, size_t size);
 
@@ -192,6 +284,8 @@ const char *tb_type_word(unsigned type);
 const char *tb_diag_word(unsigned diag);
 const char *tb_status_word(unsigned tail_status);
 const char *tb_event_word(unsigned type);
+const char *tb_path_status_word(unsigned status);
+const char *tb_why_word(unsigned why); /* "" for none */
 
 /* Commands */
 

@@ -29,6 +29,35 @@ const char *tb_status_word(unsigned tail_status)
 const char *tb_event_word(unsigned type)
 {
     static const char *const words[] = {"unknown", "created",  "state", "removed",
-                                        "alarm",   "snapshot", "lost"};
+                                        "alarm",   "snapshot", "lost",  "path",
+                                        "switch",  "detail",   "change"};
     return WORD(words, type);
+}
+
+const char *tb_path_status_word(unsigned status)
+{
+    static const char *const words[] = {"unheard", "up", "down", "admin-down"};
+    return WORD(words, status);
+}
+
+const char *tb_why_word(unsigned why)
+{
+    static const char *const words[] = {
+        [TB_WHY_NONE] = "",
+        [TB_WHY_AUTH_MISSING] = "auth-missing",
+        [TB_WHY_AUTH_UNEXPECTED] = "auth-unexpected",
+        [TB_WHY_AUTH_UNKNOWN_KEY] = "auth-unknown-key",
+        [TB_WHY_AUTH_FAILED] = "auth-failed",
+        [TB_WHY_AUTH_SEQUENCE] = "auth-sequence",
+        [TB_WHY_SOURCE_REFUSED] = "source-refused",
+        [TB_WHY_NOT_ANNOUNCED] = "not-announced",
+        [TB_WHY_INTERVAL_REFUSED] = "interval-refused",
+        [TB_WHY_BAD_TTL] = "bad-ttl",
+        [TB_WHY_NO_ROOM] = "no-room",
+        [TB_WHY_WRONG_HEAD] = "wrong-head",
+        [TB_WHY_NO_NEIGHBOR] = "no-neighbor",
+        [TB_WHY_PING_REFUSED] = "ping-refused",
+        [TB_WHY_PINGS_UNANSWERED] = "pings-unanswered",
+    };
+    return WORD(words, why);
 }

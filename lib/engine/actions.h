@@ -1,6 +1,7 @@
 /* What other folders may do to sessions. All calls are for the control thread. */
 #pragma once
 
+#include "client/treebeat.h"
 #include "engine/engine.h"
 #include "export/row.h"
 
@@ -17,6 +18,13 @@ struct tb_opening {
 
 /* Brings a session's packet counts and last arrival up to date, and gives its row. */
 void tb_publish_counters(struct tb_engine *engine, tb_ref ref, struct tb_row *row);
+
+/*
+ * Gives a session a reason for not being Up, from TB_WHY_NO_NEIGHBOR on, which stands until it is
+ * retracted. Of several, users see the first. Both are cheap if they change nothing.
+ */
+void tb_session_explain(struct tb_engine *engine, tb_ref ref, enum tb_why why);
+void tb_session_retract(struct tb_engine *engine, tb_ref ref, enum tb_why why);
 
 /* Each call below sends at most two commands, and may be made only while this holds. */
 bool tb_can_command(const struct tb_engine *engine);

@@ -8,6 +8,7 @@ engine_sources = files(
   'route.c',
   'frames.c',
   'tap.c',
+  'reasons.c',
   'rows.c',
   'sessions.c',
   'reports.c',
@@ -20,7 +21,7 @@ engine_sources = files(
   'engine.c',
   'assemble.c',
 )
-engine_needs = [host_dep, worker_dep, export_dep, config_dep]
+engine_needs = [host_dep, worker_dep, client_dep, config_dep]
 engine_dep = declare_dependency(
   link_with: static_library('tb_engine', engine_sources, include_directories: lib_include,
                             dependencies: engine_needs),

@@ -1,11 +1,13 @@
 #include "engine/reports.h"
 
 #include "engine/paths.h"
+#include "engine/reasons.h"
 #include "engine/rows.h"
 #include "engine/sessions.h"
 
 #define REPORTS_IN_STEP 2048
 #define REPORTS_IN_BATCH 32
+#define REFUSALS_IN_STEP 256
 
 static void apply_status(struct tb_row *row, const struct tb_status *status)
 {
@@ -84,6 +86,8 @@ static void publish(struct tb_engine *engine, tb_ref ref, const struct tb_report
 
     record->reported = true;
     apply_status(&row, &report->status);
+    if (from != TB_UP && row.state == TB_UP && row.why < TB_WHY_WRONG_HEAD)
+        row.why = TB_WHY_NONE;
     row.last_rx_us = tb_wall_us(engine, report->last_rx_ns);
     tb_extend_counter(&row.rx_packets, report->rx_packets, TB_TALLY_PACKETS_MASK);
     tb_extend_counter(&row.tx_packets, report->tx_packets, UINT32_MAX);
@@ -133,6 +137,19 @@ static void publish_batch(struct tb_engine *engine, unsigned worker, unsigned co
     tb_ring_consume_batch(ring, count);
 }
 
+static void take_refusals(struct tb_engine *engine, unsigned worker)
+{
+    const struct tb_ring *ring = &engine->shards[worker].worker->refusals;
+    const struct tb_refusal *refusal;
+    for (unsigned i = 0; i < REFUSALS_IN_STEP && (refusal = tb_ring_peek(ring)); i++) {
+        tb_ref ref = tb_ref_make(worker, refusal->slot);
+        enum tb_why why = tb_why_of_drop(refusal->drop);
+        if (why != TB_WHY_NONE && refusal->slot != 0 && tb_record(engine, ref)->version)
+            tb_session_refused(engine, ref, why);
+        tb_ring_consume(ring);
+    }
+}
+
 bool tb_publish_reports(struct tb_engine *engine)
 {
     bool busy = false;
@@ -142,6 +159,7 @@ bool tb_publish_reports(struct tb_engine *engine)
         for (unsigned count; (count = tb_min(left, REPORTS_IN_BATCH)) > 0;
              left -= count, busy = true)
             publish_batch(engine, worker, count);
+        take_refusals(engine, worker);
     }
     return busy;
 }

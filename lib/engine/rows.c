@@ -1,5 +1,6 @@
 #include "engine/rows.h"
 
+#include "engine/reasons.h"
 #include "engine/version.h"
 
 #define REFRESH_PERIOD_NS (5 * TB_SECOND)
@@ -111,8 +112,11 @@ void tb_publish_counters_slowly(struct tb_engine *engine)
 
     unsigned budget = tb_min(due, REFRESHES_IN_STEP);
     struct tb_row row;
-    for (tb_ref ref; (ref = tb_walk_next(engine, &engine->refresh, &budget));)
+    for (tb_ref ref; (ref = tb_walk_next(engine, &engine->refresh, &budget));) {
         tb_publish_counters(engine, ref, &row);
+        if (row.why != TB_WHY_NONE)
+            tb_session_age_refusal(engine, ref);
+    }
     if (tb_walk_is_done(engine, &engine->refresh))
         engine->refresh = (struct tb_walk){0};
 }

@@ -74,9 +74,11 @@ struct tb_record {
     uint16_t udp_port;
     uint8_t state; /* as published */
     bool learnt : 1;
-    bool linked : 1;   /* in the directory */
-    bool dying : 1;    /* told to finish */
-    bool reported : 1; /* its worker has created it */
+    bool linked : 1;     /* in the directory */
+    bool dying : 1;      /* told to finish */
+    bool reported : 1;   /* its worker has created it */
+    bool refused : 1;    /* a packet, since the slow walk last came by */
+    uint8_t reasons : 3; /* that stand: a bit for each from TB_WHY_NO_NEIGHBOR on */
 };
 
 struct tb_shard_book {
@@ -98,6 +100,7 @@ struct tb_device_book {
     unsigned slowdown;                  /* its heads' intervals are doubled this many times */
 };
 
+#define TB_PATH_IDS (1u << 24)
 #define TB_NAME_BUCKETS (1u << 18)
 
 struct tb_engine {

@@ -1,4 +1,5 @@
 export_sources = files(
+  'paths.c',
   'writer.c',
 )
 export_needs = [wire_dep]

@@ -1,4 +1,4 @@
-/* A session as the shared memory holds it. Part of the versioned layout. */
+/* A session and a path as the shared memory holds them. Part of the versioned layout. */
 #pragma once
 
 #include <stdint.h>
@@ -38,4 +38,32 @@ struct tb_row {
     uint8_t multiplier, remote_multiplier;
     uint8_t port, worker;
     uint8_t flags;
+    uint8_t why; /* enum tb_why */
+};
+
+#define TB_PATH_NAME_SIZE 96
+
+struct tb_path_row {
+    uint64_t since_us;
+    uint32_t name; /* its entry's index; 0: the row is free */
+    uint32_t label;
+    uint32_t detection_time_us; /* when it was last up; at most UINT32_MAX */
+    uint32_t text;              /* the unit at which its tb_path_words starts; 0: it has none */
+    uint8_t port;
+    uint8_t status; /* enum tb_path_status */
+    uint8_t diag, why;
+    uint8_t flags; /* enum tb_path_info_flag */
+    uint8_t marks; /* the writer's own */
+    uint8_t reserved[2];
+};
+
+#define TB_PATH_TEXT_SIZE_MAX 4096
+
+/* What does not fit a row. Only the first `size` bytes are stored. */
+struct tb_path_words {
+    uint32_t former_label; /* that it hears too, until its own carries its head */
+    uint16_t size;
+    struct tb_addr group;
+    /* Terminated: its name, its partner's, and then each tag's key and value. */
+    char strings[TB_PATH_TEXT_SIZE_MAX - 23];
 };

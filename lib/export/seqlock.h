@@ -10,16 +10,30 @@
 #include <stdint.h>
 #include <string.h>
 
+/* These two round `size` up to whole words. */
+static inline void tb_words_store(uint64_t *words, const void *source, size_t size)
+{
+    for (size_t i = 0; i * sizeof(uint64_t) < size; i++) {
+        uint64_t word;
+        memcpy(&word, (const char *)source + i * sizeof(word), sizeof(word));
+        __atomic_store_n(&words[i], word, __ATOMIC_RELEASE);
+    }
+}
+
+static inline void tb_words_load(const uint64_t *words, void *copy, size_t size)
+{
+    for (size_t i = 0; i * sizeof(uint64_t) < size; i++) {
+        uint64_t word = __atomic_load_n(&words[i], __ATOMIC_ACQUIRE);
+        memcpy((char *)copy + i * sizeof(word), &word, sizeof(word));
+    }
+}
+
 /* Copies all but the first word of `source`, and leaves the lock at `version`, which is even. */
 static inline void tb_seqlock_write(uint64_t *record, uint64_t version, const void *source,
                                     size_t size)
 {
     __atomic_store_n(record, version - 1, __ATOMIC_RELAXED);
-    for (size_t i = 1; i < size / sizeof(uint64_t); i++) {
-        uint64_t word;
-        memcpy(&word, (const char *)source + i * sizeof(word), sizeof(word));
-        __atomic_store_n(&record[i], word, __ATOMIC_RELEASE);
-    }
+    tb_words_store(record + 1, (const char *)source + sizeof(version), size - sizeof(version));
     __atomic_store_n(record, version, __ATOMIC_RELEASE);
 }
 
@@ -32,10 +46,7 @@ static inline bool tb_seqlock_unchanged(const uint64_t *record, uint64_t version
 static inline bool tb_seqlock_read(const uint64_t *record, void *copy, size_t size)
 {
     uint64_t version;
-    for (size_t i = 0; i < size / sizeof(uint64_t); i++) {
-        uint64_t word = __atomic_load_n(&record[i], __ATOMIC_ACQUIRE);
-        memcpy((char *)copy + i * sizeof(word), &word, sizeof(word));
-    }
+    tb_words_load(record, copy, size);
     memcpy(&version, copy, sizeof(version));
     return version % 2 == 0 && tb_seqlock_unchanged(record, version);
 }

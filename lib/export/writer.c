@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <limits.h>
 #include <linux/futex.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -11,24 +10,12 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "export/layout.h"
-#include "export/seqlock.h"
+#include "export/state.h"
 
 #define REGION_ALIGNMENT 4096
 #define GROWTH_RECORDS 1024
 #define PREFETCH_EVENTS 8
-
-struct tb_export {
-    struct tb_shm_header *header;
-    struct tb_shm_name *ports, *names;
-    struct tb_shm_event *events;
-    struct tb_shm_row *rows;
-    size_t size;
-    uint64_t next_seq, flushed_seq, last_session_id;
-    uint32_t event_mask;
-    int fd, reader_fd;
-    char path[PATH_MAX]; /* empty: anonymous */
-};
+#define TEXT_UNITS ((1u << 30) / TB_SHM_TEXT_UNIT)
 
 static struct tb_shm_region place(size_t *size, size_t stride, uint32_t capacity)
 {
@@ -40,14 +27,19 @@ static struct tb_shm_region place(size_t *size, size_t stride, uint32_t capacity
 /* Gives the open file its size and header, maps it, and takes the lock that shows we live. */
 static bool map_file(struct tb_export *shared, struct tb_export_sizes sizes)
 {
-    struct tb_shm_header header = {
-        .version = TB_SHM_VERSION, .header_size = sizeof(header), .next_seq = 1};
+    struct tb_shm_header header = {.version = TB_SHM_VERSION,
+                                   .header_size = sizeof(header),
+                                   .next_seq = 1,
+                                   .next_path_seq = 1};
     memcpy(header.magic, TB_SHM_MAGIC, sizeof(header.magic));
     shared->size = sizeof(header);
     header.ports = place(&shared->size, sizeof(struct tb_shm_name), TB_SHM_PORTS);
     header.events = place(&shared->size, sizeof(struct tb_shm_event), sizes.events);
     header.names = place(&shared->size, sizeof(struct tb_shm_name), sizes.names);
     header.rows = place(&shared->size, sizeof(struct tb_shm_row), sizes.rows);
+    header.path_events = place(&shared->size, sizeof(struct tb_shm_path_event), sizes.events);
+    header.paths = place(&shared->size, sizeof(struct tb_shm_path), sizes.paths);
+    header.texts = place(&shared->size, TB_SHM_TEXT_UNIT, sizes.paths ? TEXT_UNITS : 0);
 
     struct flock alive = {.l_type = F_WRLCK};
     if (fcntl(shared->fd, F_OFD_SETLK, &alive) != 0 || ftruncate(shared->fd, shared->size) != 0)
@@ -66,6 +58,10 @@ static bool map_file(struct tb_export *shared, struct tb_export_sizes sizes)
     shared->events = (void *)(base + header.events.offset);
     shared->names = (void *)(base + header.names.offset);
     shared->rows = (void *)(base + header.rows.offset);
+    shared->path_events = (void *)(base + header.path_events.offset);
+    shared->paths = (void *)(base + header.paths.offset);
+    shared->texts = (void *)(base + header.texts.offset);
+    shared->text_end = 1;
     return true;
 }
 
@@ -128,7 +124,8 @@ struct tb_export *tb_export_create(const char *run_dir, struct tb_export_sizes s
         return NULL;
     }
     shared->fd = shared->reader_fd = -1;
-    shared->next_seq = shared->flushed_seq = 1;
+    shared->next_seq = 1;
+    shared->flushed_seq = 2; /* both rings' together */
     shared->event_mask = sizes.events - 1;
     if (run_dir != NULL ? create_named(shared, run_dir, sizes) : create_anonymous(shared, sizes))
         return shared;
@@ -160,14 +157,17 @@ int tb_export_fd(const struct tb_export *shared)
     return shared->reader_fd >= 0 ? shared->reader_fd : shared->fd;
 }
 
-static bool grow(int fd, const struct tb_shm_region *region, uint32_t *used, uint32_t index)
+bool tb_export_grow(const struct tb_export *shared, const struct tb_shm_region *region,
+                    uint32_t *used, uint32_t index)
 {
+    if (index < *used)
+        return true;
     if (index >= region->capacity)
         return false;
     uint64_t wanted = ((uint64_t)index / GROWTH_RECORDS + 1) * GROWTH_RECORDS;
     if (wanted > region->capacity)
         wanted = region->capacity;
-    if (posix_fallocate(fd, region->offset + (uint64_t)*used * region->stride,
+    if (posix_fallocate(shared->fd, region->offset + (uint64_t)*used * region->stride,
                         (wanted - *used) * region->stride) != 0)
         return false;
     __atomic_store_n(used, wanted, __ATOMIC_RELEASE);
@@ -177,14 +177,13 @@ static bool grow(int fd, const struct tb_shm_region *region, uint32_t *used, uin
 static bool reserve_row(struct tb_export *shared, uint32_t id)
 {
     struct tb_shm_header *header = shared->header;
-    return id < header->rows_used || grow(shared->fd, &header->rows, &header->rows_used, id);
+    return tb_export_grow(shared, &header->rows, &header->rows_used, id);
 }
 
 static bool reserve_name(struct tb_export *shared, uint32_t index)
 {
     struct tb_shm_header *header = shared->header;
-    return index < header->names_used ||
-           grow(shared->fd, &header->names, &header->names_used, index);
+    return tb_export_grow(shared, &header->names, &header->names_used, index);
 }
 
 bool tb_export_reserve(struct tb_export *shared, uint32_t id, uint32_t name)
@@ -192,8 +191,7 @@ bool tb_export_reserve(struct tb_export *shared, uint32_t id, uint32_t name)
     return reserve_row(shared, id) && reserve_name(shared, name);
 }
 
-/* Cuts between UTF-8 characters. Returns the bytes used, with the terminator. */
-static size_t copy_text(char *to, size_t size, const char *text)
+size_t tb_export_copy_text(char *to, size_t size, const char *text)
 {
     if (text == NULL)
         text = "";
@@ -208,7 +206,7 @@ static size_t copy_text(char *to, size_t size, const char *text)
 static void write_name(struct tb_shm_name *record, const char *text)
 {
     struct tb_shm_name name = {0};
-    copy_text(name.text, sizeof(name.text), text);
+    tb_export_copy_text(name.text, sizeof(name.text), text);
     tb_seqlock_write(&record->lock, record->lock + 2, &name, sizeof(name));
 }
 
@@ -234,16 +232,17 @@ void tb_export_get(const struct tb_export *shared, uint32_t id, struct tb_row *r
     *row = id < shared->header->rows_used ? shared->rows[id].row : (struct tb_row){0};
 }
 
-static void write_row(struct tb_shm_row *record, uint64_t session_id, const struct tb_row *row)
+static void write_row(struct tb_shm_row *record, uint64_t session_id, const struct tb_row *row,
+                      uint64_t since_us)
 {
-    struct tb_shm_row copy = {.session_id = session_id, .row = *row};
+    struct tb_shm_row copy = {.session_id = session_id, .row = *row, .since_us = since_us};
     tb_seqlock_write(&record->lock, record->lock + 2, &copy, sizeof(copy));
 }
 
 void tb_export_update(struct tb_export *shared, uint32_t id, const struct tb_row *row)
 {
     if (reserve_row(shared, id))
-        write_row(&shared->rows[id], shared->rows[id].session_id, row);
+        write_row(&shared->rows[id], shared->rows[id].session_id, row, shared->rows[id].since_us);
 }
 
 static void append(struct tb_export *shared, const struct tb_shm_event *event)
@@ -272,9 +271,10 @@ static void publish(struct tb_export *shared, enum tb_shm_kind kind, uint32_t id
         .kind = kind,
         .from = from,
         .session.row = *row,
+        .session.since_us = is_new || from != row->state ? time_us : record->since_us,
     };
     memcpy(event.session.name, shared->names[row->name].text, TB_NAME_SIZE);
-    write_row(record, kind == TB_SHM_REMOVED ? 0 : event.session_id, row);
+    write_row(record, kind == TB_SHM_REMOVED ? 0 : event.session_id, row, event.session.since_us);
     append(shared, &event);
 }
 
@@ -301,16 +301,18 @@ void tb_export_alarm(struct tb_export *shared, const struct tb_export_alarm *ala
 {
     struct tb_shm_event event = {
         .time_us = time_us, .kind = TB_SHM_ALARM, .cleared = alarm->cleared, .alarm = ""};
-    size_t used = copy_text(event.alarm, TB_SHM_ALARM_SIZE, alarm->alarm);
-    used += copy_text(event.alarm + used, TB_NAME_SIZE, alarm->name);
-    copy_text(event.alarm + used, sizeof(event.alarm) - used, alarm->message);
+    size_t used = tb_export_copy_text(event.alarm, TB_SHM_ALARM_SIZE, alarm->alarm);
+    used += tb_export_copy_text(event.alarm + used, TB_NAME_SIZE, alarm->name);
+    tb_export_copy_text(event.alarm + used, sizeof(event.alarm) - used, alarm->message);
     append(shared, &event);
+    tb_export_note(shared, TB_SHM_ALARM, alarm, time_us);
 }
 
 void tb_export_flush(struct tb_export *shared)
 {
-    if (shared->flushed_seq == shared->next_seq)
+    uint64_t seq = shared->next_seq + shared->header->next_path_seq;
+    if (shared->flushed_seq == seq)
         return;
-    shared->flushed_seq = shared->next_seq;
+    shared->flushed_seq = seq;
     wake_readers(shared->header);
 }

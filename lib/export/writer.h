@@ -13,6 +13,7 @@ struct tb_export_sizes {
     uint32_t rows;   /* memory is taken as ids are used, from 0 up */
     uint32_t names;  /* likewise */
     uint32_t events; /* a power of two; taken at once */
+    uint32_t paths;  /* like rows */
 };
 
 /*
@@ -58,6 +59,38 @@ struct tb_export_alarm {
 
 void tb_export_alarm(struct tb_export *shared, const struct tb_export_alarm *alarm,
                      uint64_t time_us);
+
+/* Paths. Id 0 is not used. */
+
+bool tb_export_reserve_path(struct tb_export *shared, uint32_t id);
+/* What was last written; the id must be reserved. */
+const struct tb_path_row *tb_export_path(const struct tb_export *shared, uint32_t id);
+/* NULL if it has none. Only its first `size` bytes may be read. */
+const struct tb_path_words *tb_export_path_text(const struct tb_export *shared, uint32_t id);
+/* Writes the row, but for its `text`, without an event. */
+void tb_export_put_path(struct tb_export *shared, uint32_t id, const struct tb_path_row *row);
+/* The same, with another text or NULL. False if there is no room for it, and it has none now. */
+bool tb_export_put_path_text(struct tb_export *shared, uint32_t id, const struct tb_path_row *row,
+                             const struct tb_path_words *text);
+
+enum tb_path_news {
+    TB_NEWS_STATUS,
+    TB_NEWS_SWITCH,
+    TB_NEWS_DETAIL,
+};
+
+struct tb_export_path_event {
+    enum tb_path_news news;
+    uint8_t from;
+    uint64_t time_us;
+    const struct tb_row *session; /* that caused it; may be NULL */
+};
+
+/* Appends an event with the path as it is now. False if the file system is full. */
+bool tb_export_path_event(struct tb_export *shared, uint32_t id,
+                          const struct tb_export_path_event *event);
+/* The configuration has changed. The texts are cut as an alarm's. */
+void tb_export_change(struct tb_export *shared, const char *message, uint64_t time_us);
 
 /* Wakes the readers that sleep, if there were events since the last call. */
 void tb_export_flush(struct tb_export *shared);

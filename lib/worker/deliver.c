@@ -87,6 +87,7 @@ void tb_deliver_arrivals(struct tb_worker *worker)
         struct tb_arrival *arrival = &worker->arrivals[i];
         enum tb_drop drop = check_before_auth(worker, arrival);
         if (drop != TB_ACCEPT) {
+            tb_note_refusal(worker, arrival, drop);
             tb_drop(worker, drop);
             continue;
         }
@@ -104,7 +105,9 @@ void tb_deliver_arrivals(struct tb_worker *worker)
         if (drop == TB_ACCEPT)
             drop = arrival->slot != 0 ? deliver(worker, arrival, &checks[i])
                                       : pass_first(worker, &arrival->received);
-        if (drop != TB_ACCEPT)
+        if (drop != TB_ACCEPT) {
+            tb_note_refusal(worker, arrival, drop);
             tb_drop(worker, drop);
+        }
     }
 }

@@ -98,8 +98,10 @@ static enum tb_drop place(struct tb_worker *worker, struct tb_arrival *arrival)
     arrival->slot = tb_ref_slot(target.ref);
     if (target.ref == 0) {
         arrival->policy = tb_directory_policy(directory, target.entry);
-        if ((drop = tb_admit_first(arrival->policy, received)) != TB_ACCEPT)
+        if ((drop = tb_admit_first(arrival->policy, received)) != TB_ACCEPT) {
+            tb_note_refusal(worker, arrival, drop);
             return drop;
+        }
     } else if (tb_ref_worker(target.ref) != worker->index) {
         tb_hand_over(worker, tb_ref_worker(target.ref), received);
         return TB_ACCEPT;

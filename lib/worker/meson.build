@@ -10,6 +10,7 @@ worker_sources = files(
   'outbox.c',
   'poll.c',
   'punt.c',
+  'refusal.c',
   'repeat.c',
   'report.c',
   'ring.c',

@@ -27,6 +27,14 @@ struct tb_parcel {
     uint8_t frame[TB_FRAME_MAX];
 };
 
+/* A sample of the packets that were refused, so that users can be told why a path is down. */
+struct tb_refusal {
+    uint32_t slot; /* of its session; 0: it would have opened a tail */
+    uint32_t path;
+    uint8_t port;
+    uint8_t drop;
+};
+
 enum tb_command_kind {
     TB_COMMAND_CREATE,
     TB_COMMAND_UPDATE,    /* policy and route */

@@ -95,7 +95,7 @@ void tb_visit_end(struct tb_worker *worker, const struct tb_visit *visit)
 
     struct tb_status status = tb_status_of(slot);
     if (status.state != visit->before.state || status.tail_status != visit->before.tail_status ||
-        status.finished || slot->poll_ended)
+        status.remote_diag != visit->before.remote_diag || status.finished || slot->poll_ended)
         tb_report_now(worker, visit->slot, &status, visit->time_ns);
     else if (memcmp(&status, &visit->before, sizeof(status)) != 0)
         tb_report_later(worker, visit->slot);

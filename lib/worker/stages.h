@@ -60,7 +60,7 @@ struct tb_worker {
     uint32_t unreported, unreported_word;
     uint32_t failing_slot; /* how far it has got with failed links; 0: there are none */
 
-    struct tb_bucket creations;
+    struct tb_bucket creations, refusals;
     struct tb_bucket inbox_limits[TB_INBOX_CAPTURE];
     struct tb_auth *auth;
     struct tb_burst burst;
@@ -101,6 +101,9 @@ bool tb_poll_queues(struct tb_worker *worker);
 bool tb_poll_handover(struct tb_worker *worker, unsigned most);
 void tb_hand_over(struct tb_worker *worker, unsigned owner, const struct tb_received *received);
 void tb_note_blind(struct tb_worker *worker, unsigned device);
+
+/* refusal.c: tells the control thread of some of the packets that a session or a path refuses */
+void tb_note_refusal(struct tb_worker *worker, const struct tb_arrival *arrival, enum tb_drop drop);
 
 /* repeat.c: the fast path */
 void tb_receive_burst(struct tb_worker *worker, unsigned device);

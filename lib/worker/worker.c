@@ -38,6 +38,7 @@ static bool init_rings(struct tb_worker *worker, int node)
     return tb_ring_init(&public->commands, sizeof(struct tb_command), 4096, node) &&
            tb_ring_init(&public->outgoing, sizeof(struct tb_parcel), 512, node) &&
            tb_ring_init(&public->reports, sizeof(struct tb_report), 32768, node) &&
+           tb_ring_init(&public->refusals, sizeof(struct tb_refusal), 1024, node) &&
            tb_ring_init(&public->new_tails, sizeof(struct tb_received), 16384, node) &&
            tb_ring_init(&public->new_clients, sizeof(struct tb_received), 16384, node) &&
            init_handover(worker, node);
@@ -47,6 +48,7 @@ static void init_limits(struct tb_worker *worker)
 {
     const struct tb_plane *plane = worker->plane;
     worker->creations = tb_creation_bucket(plane->creation_rate);
+    worker->refusals = tb_bucket_make(50000, 512);
     worker->inbox_limits[TB_INBOX_HOST] = tb_bucket_make(50000, 512);
     /* Twice the rate: replies to our own requests come this way too. */
     worker->inbox_limits[TB_INBOX_PING] = tb_bucket_make(2 * plane->ping_rate, 512);
@@ -98,6 +100,7 @@ void tb_worker_destroy(struct tb_worker *worker)
     tb_ring_release(&public->commands);
     tb_ring_release(&public->outgoing);
     tb_ring_release(&public->reports);
+    tb_ring_release(&public->refusals);
     tb_ring_release(&public->new_tails);
     tb_ring_release(&public->new_clients);
     for (unsigned i = 0; i < TB_INBOX_COUNT; i++)

@@ -84,6 +84,7 @@ struct tb_worker_public {
     struct tb_ring commands;              /* tb_command, to the worker */
     struct tb_ring outgoing;              /* tb_parcel, to the worker */
     struct tb_ring reports;               /* tb_report */
+    struct tb_ring refusals;              /* tb_refusal */
     struct tb_ring new_tails;             /* tb_received */
     struct tb_ring new_clients;           /* tb_received */
     struct tb_ring inbox[TB_INBOX_COUNT]; /* tb_parcel */

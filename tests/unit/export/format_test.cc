@@ -58,6 +58,7 @@ TEST_F(Format, JsonHasEveryFieldOfTheRow)
         R"("type":"tail","port":"core0","label":1042,"peer":"198.51.100.1","id":1,)"
         R"("local_discriminator":6,"remote_discriminator":7,"state":"down","remote_state":"init",)"
         R"("diag":"control-expiry","remote_diag":"echo-failed","suspect":true,)"
+        R"("why":null,"since_us":1797724800130042,)"
         R"("detection_time_us":1,"last_rx_us":2,"last_down_us":3,"last_down_diag":"path-down",)"
         R"("rx_packets":4,"tx_packets":5,"flaps":8,"worker":18,"configured_tx_us":9,)"
         R"("configured_rx_us":10,"multiplier":16,"remote_tx_us":11,"remote_rx_us":12,)"

@@ -153,7 +153,7 @@ TEST_F(Export, TheFileIsPublicAndTakesMemoryOnlyAsIdsAreUsed)
     stat(file().c_str(), &after);
     EXPECT_EQ(before.st_mode & 0777, 0644u);
     EXPECT_LT(before.st_blocks * 512, 1 << 20);
-    EXPECT_NEAR((after.st_blocks - before.st_blocks) * 512.0 / 100000, 152, 4);
+    EXPECT_NEAR((after.st_blocks - before.st_blocks) * 512.0 / 100000, 160, 4);
     EXPECT_FALSE(tb_export_reserve(shared, 16000000, 0));
     EXPECT_FALSE(tb_export_reserve(shared, 0, 16));
 }
