@@ -59,8 +59,11 @@ class Frr:
         shutil.chown(path, "frr", "frr")
         return path
 
+    def log(self, daemon):
+        return self.lab.dir / f"{self.name}-{daemon}.log"
+
     def start(self, daemon):
-        log = self.lab.dir / f"{self.name}-{daemon}.log"
+        log = self.log(daemon)
         command = [f"/usr/lib/frr/{daemon}", "-f", self.dir / f"{daemon}.conf",
                    "-i", self.dir / f"{daemon}.pid", "-z", self.dir / "zserv.api",
                    "--vty_socket", self.dir, "-P", "0", "--log", "stdout",

@@ -12,7 +12,9 @@ ECHOING = ["v4", "v6"]
 class FrrRig(Rig):
     def __init__(self, lab):
         super().__init__(lab, SESSIONS)
-        self.frr = Frr(lab, "frr", self.far, bfdd=self.timers(100, 100, MULTIPLIER))
+        self.frr = Frr(lab, "frr", self.far)
+        (self.frr.dir / "bfdd.conf").write_text("debug bfd zebra\n")
+        self.start_router()
 
     def peers(self, lines, names=None):
         text = "bfd\n"
@@ -28,7 +30,14 @@ class FrrRig(Rig):
                            f"detect-multiplier {multiplier}"])
 
     def start_router(self):
+        """A passive peer that bfdd 8.4.4 is given before it knows the interface never answers."""
+        log = self.frr.log("bfdd")
+        start = log.stat().st_size if log.exists() else 0
         self.frr.start("bfdd")
+        wait_for(lambda: all(f"add interface {name} ".encode() in log.read_bytes()[start:]
+                             for name, each in self.sessions.items() if not each.multihop),
+                 "bfdd to learn the interfaces")
+        self.retime(100, 100, MULTIPLIER)
 
     def kill_router(self):
         self.frr.kill("bfdd")
