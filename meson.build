@@ -30,7 +30,7 @@ lib_include = include_directories('lib')
 
 # A folder includes only those before it.
 foreach folder : ['base', 'wire', 'auth', 'bfd', 'shard', 'port', 'worker', 'export', 'client',
-                  'config', 'host', 'engine', 'lsp_ping', 'api', 'metrics', 'frr']
+                  'config', 'host', 'engine', 'lsp_ping', 'history', 'api', 'metrics', 'frr']
   subdir('lib' / folder)
 endforeach
 

@@ -76,10 +76,12 @@ BEGIN {
     layer("host", "host")
     layer("engine", "actions alarms change engine frames observer view")
     layer("lsp_ping", "command lsp_ping")
+    layer("history", "causes incidents")
     layer("api", "api stats")
     layer("metrics", "metrics")
     layer("frr", "frr")
-    split("lib/base lib/wire lib/bfd lib/export lib/client lib/config lib/host app/treebeat",
+    split("lib/base lib/wire lib/bfd lib/export lib/client lib/config lib/host lib/history " \
+          "app/treebeat",
           names)
     for (i in names)
         without_dpdk[names[i]] = 1
