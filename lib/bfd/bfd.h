@@ -119,7 +119,7 @@ void tb_bfd_configure(struct tb_bfd_session *session, const struct tb_bfd_params
  */
 void tb_bfd_shut_down(struct tb_bfd_session *session, struct tb_bfd_now now);
 
-/* A local fault (diagnostic 4 or 5) takes an Init or Up session Down. Heads cannot fail. */
+/* A local fault, as of the link, takes an Init or Up session Down. Heads cannot fail. */
 void tb_bfd_fail(struct tb_bfd_session *session, enum tb_bfd_diag diag, struct tb_bfd_now now);
 
 /* Receiving */

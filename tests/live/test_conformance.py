@@ -43,3 +43,4 @@ def test_every_departure_that_is_cited_is_listed():
     cited = {number for _, rule, _ in rules() for number in re.findall(r"\[(\d+)\]", rule)}
     listed = re.findall(r"^\| (\d+) \|", PAGE[PAGE.index("\n## Departures"):], re.M)
     assert cited - set(listed) == set()
+    assert len(listed) == len(set(listed))

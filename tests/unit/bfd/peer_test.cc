@@ -266,11 +266,11 @@ TEST_F(Peer, AnswersEachPollAtOnceInEveryState)
 
 TEST_F(Peer, ALocalFaultTakesItDown)
 {
-    for (tb_bfd_diag diag : {TB_DIAG_FORWARDING_RESET, TB_DIAG_PATH_DOWN}) {
-        enter(TB_UP);
-        near.fail(diag);
+    for (uint8_t state : {TB_INIT, TB_UP}) {
+        enter(state);
+        near.fail(TB_DIAG_PATH_DOWN);
         EXPECT_EQ(near.last().state, TB_DOWN);
-        EXPECT_EQ(near.last().diag, diag);
+        EXPECT_EQ(near.last().diag, TB_DIAG_PATH_DOWN);
     }
     enter(TB_ADMIN_DOWN);
     near.fail(TB_DIAG_PATH_DOWN);

@@ -12,6 +12,7 @@ sources = files(
   'heads_test.cc',
   'keys_test.cc',
   'peers_test.cc',
+  'rules_test.cc',
   'script.cc',
   'slices_test.cc',
   'tails_test.cc',
