@@ -56,6 +56,7 @@ struct tb_bfd_params {
     uint32_t echo_tx_us;       /* 0: we send no Echo packets */
     uint32_t echo_rx_us;       /* 0: we loop none */
     uint32_t poll_wait_us;     /* ingress: wait for the Final to each liveness Poll */
+    uint32_t congested_tx_us;  /* if not 0, Desired Min TX for as long as it sends periodically */
     uint8_t multiplier;
     uint8_t notify; /* tail */
     uint8_t track;  /* head, client */

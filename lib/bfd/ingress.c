@@ -19,6 +19,15 @@ static bool is_offering_demand(const struct tb_bfd_session *session)
     return session->peer.demand_sent && !session->peer.demand_acked;
 }
 
+/*
+ * A sequence that slows us down may have to pass a full queue, which three Polls could fail to do
+ * on a healthy LSP. So it is an ordinary one, with P on every packet.
+ */
+static bool polls_sparingly(const struct tb_bfd_session *session)
+{
+    return session->peer.demand_acked && session->peer.tx_in_use_us == session->peer.tx_us;
+}
+
 static bool is_notification(const struct tb_bfd_control *control)
 {
     return control->flags & TB_FLAG_POLL && control->state == TB_DOWN &&
@@ -56,9 +65,12 @@ static enum tb_drop receive(struct tb_bfd_session *session, const struct tb_bfd_
 
 static struct tb_bfd_deadline deadline(const struct tb_bfd_session *session)
 {
-    if (session->peer.demand_acked)
+    if (polls_sparingly(session))
         return tb_run_deadline(&session->peer.polls, LIVENESS_POLLS);
     struct tb_bfd_deadline usual = tb_peer_deadline(session);
+    if (session->peer.demand_acked) /* the way back gets as long as in a liveness check */
+        usual.at_ns = tb_max(usual.at_ns, tb_after(usual.since_ns, (uint64_t)LIVENESS_POLLS *
+                                                                       poll_wait_us(session)));
     if (!is_offering_demand(session))
         return usual;
     /* The egress may be ignoring D, or obeying it with its Final lost: both signs must fail. */
@@ -81,7 +93,7 @@ static void expire(struct tb_bfd_session *session, struct tb_bfd_now now)
 static uint64_t next_liveness_poll(const struct tb_bfd_session *session)
 {
     const struct tb_bfd_run *polls = &session->peer.polls;
-    if (!session->peer.demand_acked || polls->sent == 0 || polls->sent >= LIVENESS_POLLS)
+    if (!polls_sparingly(session) || polls->sent == 0 || polls->sent >= LIVENESS_POLLS)
         return TB_NEVER;
     uint64_t rest_ns = (LIVENESS_POLLS - polls->sent) * TB_US * poll_wait_us(session);
     return polls->due_ns - tb_min(rest_ns, polls->due_ns - polls->first_ns);
@@ -104,7 +116,7 @@ static enum tb_bfd_output transmit(struct tb_bfd_session *session, struct tb_bfd
     if (control->flags & TB_FLAG_FINAL)
         return peer->routed_final ? TB_SEND_ROUTED : TB_SEND_CONTROL;
 
-    if (!peer->demand_acked) {
+    if (!polls_sparingly(session)) {
         tb_poll_mark(session, control, now.ns);
     } else if (poll_again || (peer->polling && peer->polls.sent == 0)) {
         control->flags |= TB_FLAG_POLL;

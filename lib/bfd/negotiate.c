@@ -41,6 +41,13 @@ void tb_negotiation_reset(struct tb_bfd_session *session)
     peer->polls = (struct tb_bfd_run){0};
 }
 
+/* §7. A session that is silent has no traffic to reduce, and a Poll would only add some. */
+static uint32_t wanted_tx_us(const struct tb_bfd_session *session)
+{
+    const struct tb_bfd_params *params = session->params;
+    return tb_max(params->tx_us, tb_remote_demands(session) ? 0 : params->congested_tx_us);
+}
+
 static uint32_t wanted_rx_us(const struct tb_bfd_session *session)
 {
     /* §6.8.3: Control packets may be slow while Echo does the detecting. */
@@ -63,7 +70,7 @@ bool tb_poll_is_pending(const struct tb_bfd_session *session)
 {
     const struct tb_bfd_peer *peer = &session->peer;
     return can_poll(session) &&
-           (peer->wants_poll || peer->tx_us != session->params->tx_us ||
+           (peer->wants_poll || peer->tx_us != wanted_tx_us(session) ||
             peer->rx_us != wanted_rx_us(session) || peer->demand_sent != wants_demand(session));
 }
 
@@ -83,7 +90,7 @@ uint64_t tb_poll_start_time(const struct tb_bfd_session *session)
 void tb_poll_start(struct tb_bfd_session *session)
 {
     struct tb_bfd_peer *peer = &session->peer;
-    peer->tx_us = session->params->tx_us;
+    peer->tx_us = wanted_tx_us(session);
     peer->rx_us = wanted_rx_us(session);
     peer->demand_sent = wants_demand(session);
     /* §6.8.3: sending slower and expecting faster both wait for the Final. */

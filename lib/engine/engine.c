@@ -3,6 +3,7 @@
 
 #include "engine/agenda.h"
 #include "engine/clients.h"
+#include "engine/entries.h"
 #include "engine/health.h"
 #include "engine/learn.h"
 #include "engine/reconcile.h"
@@ -77,6 +78,7 @@ bool tb_engine_step(struct tb_engine *engine)
     for (unsigned i = 0; i < engine->plane.worker_count; i++)
         engine->command_room =
             tb_min(engine->command_room, tb_ring_room(&engine->shards[i].worker->commands));
+    busy |= tb_entries_renew(engine);
     busy |= tb_reconcile_step(engine);
     struct tb_observer *observer;
     LIST_FOREACH (observer, &engine->observers, link)

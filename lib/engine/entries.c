@@ -1,8 +1,11 @@
 #include "engine/entries.h"
 
 #include "engine/agenda.h"
+#include "engine/congestion.h"
 #include "engine/reconcile.h"
 #include "engine/version.h"
+
+#define RENEWALS_IN_STEP 128
 
 static uint32_t open_entry(struct tb_engine *engine, const char *name)
 {
@@ -114,14 +117,22 @@ void tb_engine_remove_peer(struct tb_engine *engine, const char *name)
         replace_at_once(engine, name, NULL);
 }
 
-void tb_entries_renew_heads(struct tb_engine *engine, unsigned device)
+void tb_entries_note_congestion(struct tb_engine *engine)
 {
-    for (uint32_t index = 1; index < engine->entry_end; index++) {
-        const struct tb_version *version = engine->entries[index].current;
-        if (version && version->config->role == TB_ROLE_HEAD &&
-            engine->plane.ports[version->config->port].device == device)
-            replace_at_once(engine, version->config->name, version->config);
+    engine->entries_to_renew = engine->entry_end - 1;
+}
+
+bool tb_entries_renew(struct tb_engine *engine)
+{
+    if (engine->changing) /* the change is still using the versions that it made */
+        return false;
+    for (unsigned i = 0; i < RENEWALS_IN_STEP && engine->entries_to_renew > 0; i++) {
+        const struct tb_version *version = engine->entries[engine->entries_to_renew--].current;
+        const struct tb_entry *config = version ? version->config : NULL;
+        if (config && version->policy.bfd.congested_tx_us != tb_congested_tx_us(engine, config))
+            replace_at_once(engine, config->name, config);
     }
+    return engine->entries_to_renew > 0;
 }
 
 void tb_entries_release(struct tb_engine *engine)

@@ -21,7 +21,8 @@ bool tb_entry_check_rival(const struct tb_engine *engine, const struct tb_entry 
 struct tb_replacement tb_entry_replace(struct tb_engine *engine, const char *name,
                                        const struct tb_entry *config);
 
-/* Gives the heads on a device new versions, after its slowdown has changed. */
-void tb_entries_renew_heads(struct tb_engine *engine, unsigned device);
+/* After a device's slowdown has changed, entries get new versions, a slice in each round. */
+void tb_entries_note_congestion(struct tb_engine *engine);
+bool tb_entries_renew(struct tb_engine *engine);
 
 void tb_entries_release(struct tb_engine *engine);

@@ -1,12 +1,10 @@
 #include "engine/health.h"
 
+#include "engine/congestion.h"
 #include "engine/entries.h"
 #include "engine/tap.h"
 
 #define CHECK_NS (100 * TB_MS)
-#define FULL_CHECKS 3   /* in a row, before heads slow down, and again before each further step */
-#define CLEAR_CHECKS 50 /* before each step back */
-#define SLOWDOWN_MOST 10
 #define UNHEARD_AFTER_NS (10 * TB_SECOND)
 
 /* Alarms name a device by its first port. */
@@ -56,37 +54,6 @@ void tb_engine_set_device(struct tb_engine *engine, unsigned device,
     *known = *status;
 }
 
-/* RFC 8562 §6: heads halve their rate for as long as the transmit queue stays full. */
-static void check_congestion(struct tb_engine *engine, unsigned index)
-{
-    struct tb_device_book *device = &engine->devices[index];
-    struct tb_tx_counts tx = {0};
-    for (unsigned i = 0; i < engine->plane.worker_count; i++) {
-        tx.taken += TB_PEEK(engine->shards[i].worker->tx[index].taken);
-        tx.refused += TB_PEEK(engine->shards[i].worker->tx[index].refused);
-    }
-    bool full = tx.refused != device->tx.refused;
-    if (full || tx.taken != device->tx.taken) /* a time without frames shows nothing */
-        device->full_checks = full ? device->full_checks + 1 : 0;
-    device->tx = tx;
-    device->clear_checks = full ? 0 : device->clear_checks + 1;
-
-    unsigned before = device->slowdown;
-    if (device->full_checks >= FULL_CHECKS && before < SLOWDOWN_MOST)
-        device->slowdown++;
-    else if (device->clear_checks >= CLEAR_CHECKS && before > 0)
-        device->slowdown--;
-    if (device->slowdown != before) {
-        device->full_checks = device->clear_checks = 0;
-        tb_entries_renew_heads(engine, index);
-    }
-    if (device->slowdown > 0)
-        tb_alarm_raise(engine, "tx-congested", device_name(engine, index),
-                       "the transmit queue stays full, so heads on it have slowed down");
-    else if (before > 0)
-        tb_alarm_clear(engine, "tx-congested", device_name(engine, index));
-}
-
 static void check_paths(struct tb_engine *engine)
 {
     if (engine->unheard_paths == 0)
@@ -109,7 +76,8 @@ void tb_health_check(struct tb_engine *engine)
         return;
     engine->next_check_ns = engine->now_ns + CHECK_NS;
     for (unsigned device = 0; device < engine->plane.device_count; device++) {
-        check_congestion(engine, device);
+        if (tb_congestion_check(engine, device, device_name(engine, device)))
+            tb_entries_note_congestion(engine);
         /* A link may take a few seconds to come up at the start. */
         if (!engine->devices[device].status.link_up &&
             (engine->plane.devices[device].link_failures > 0 ||

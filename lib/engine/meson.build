@@ -3,6 +3,7 @@ engine_sources = files(
   'view.c',
   'alarms.c',
   'agenda.c',
+  'congestion.c',
   'version.c',
   'paths.c',
   'route.c',

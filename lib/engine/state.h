@@ -97,7 +97,7 @@ struct tb_device_book {
     struct tb_device_status status;
     struct tb_tx_counts tx;             /* at the last check */
     unsigned full_checks, clear_checks; /* in a row */
-    unsigned slowdown;                  /* its heads' intervals are doubled this many times */
+    unsigned slowdown;                  /* intervals on it are doubled this many times */
 };
 
 #define TB_PATH_IDS (1u << 24)
@@ -126,6 +126,7 @@ struct tb_engine {
     uint32_t *entries_by_name; /* the chains of a hash table */
     uint64_t tail_paths;
     uint32_t entry_end, free_entry;
+    uint32_t entries_to_renew; /* those up to this index may have an outdated slowdown */
     struct tb_version_list awaiting_commands, awaiting_readers;
     uint32_t unheard_paths;
     bool had_full_path;

@@ -2,10 +2,10 @@
 
 #include <stdlib.h>
 
+#include "engine/congestion.h"
 #include "worker/rcu.h"
 
 #define RECLAIMS_IN_STEP 128
-#define SLOWEST_US 1000000 /* congestion slows a head no further than RFC 8563 §8 asks */
 
 _Static_assert(TB_NEXT_HOPS_MAX <= TB_REPLICAS_MAX, "a policy holds every next hop");
 
@@ -44,11 +44,9 @@ static void fill_policy(struct tb_engine *engine, struct tb_policy *policy,
         policy->replicas[i] =
             tb_host_hold(engine->host, config->port, &config->next_hops[i], NULL, engine->now_ns);
 
-    if (config->role == TB_ROLE_HEAD) {
-        unsigned slowdown = engine->devices[engine->plane.ports[config->port].device].slowdown;
-        uint64_t slowed_us = tb_min((uint64_t)config->bfd.tx_us << slowdown, SLOWEST_US);
-        policy->bfd.tx_us = tb_max(config->bfd.tx_us, slowed_us);
-    }
+    policy->bfd.congested_tx_us = tb_congested_tx_us(engine, config);
+    if (config->role == TB_ROLE_HEAD) /* it negotiates nothing, and is never silent */
+        policy->bfd.tx_us = tb_max(config->bfd.tx_us, policy->bfd.congested_tx_us);
 }
 
 static void fill_expected(struct tb_version *version)
