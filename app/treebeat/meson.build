@@ -9,6 +9,7 @@ treebeat_exe = executable('treebeat',
     'doctor/doctor.c',
     'doctor/host.c',
     'doctor/sysfs.c',
+    'history/open.c',
     'main.c',
     'options.c',
     'output.c',
@@ -25,7 +26,7 @@ treebeat_exe = executable('treebeat',
     'watch.c',
     'yaml_text.c',
   ),
-  dependencies: [client_dep, pcap, ncurses],
+  dependencies: [client_dep, history_dep, pcap, ncurses],
   install: true)
 
 install_man('treebeat.1')

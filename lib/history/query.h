@@ -1,0 +1,37 @@
+/*
+ * Opens history.db for reading, with or without a daemon. All queries see the file as it was at
+ * one instant. Besides the tables of schema.c, they have two views of what the user asked for:
+ *
+ *   chosen_subjects   the rows of `subjects` that pass the filters
+ *   chosen_outages    the rows of `outages` that are theirs and touch the time asked for; they are
+ *                     in no order, and are not cut to that time
+ */
+#pragma once
+
+#include <sqlite3.h>
+#include <stdint.h>
+
+#include "base/error.h"
+
+#define TB_HISTORY_END INT64_MAX
+
+struct tb_selection {
+    int64_t since_us, until_us; /* both included; 0 and TB_HISTORY_END for all */
+};
+
+struct tb_history {
+    sqlite3 *db;
+    char *path;
+    int64_t since_us, until_us; /* as selected */
+    int64_t first_us, last_us;  /* the first and last instants watched; 0 if there are none */
+};
+
+struct tb_history *tb_history_open(const char *state_dir, const struct tb_selection *selection,
+                                   struct tb_error *error);
+void tb_history_close(struct tb_history *history);
+
+/* Binds :since and :until, where `sql` has them. NULL on failure. */
+sqlite3_stmt *tb_history_prepare(struct tb_history *history, const char *sql,
+                                 struct tb_error *error);
+/* Frees the statement. False if its last step failed, so a loop over rows needs no other check. */
+bool tb_history_finish(struct tb_history *history, sqlite3_stmt *statement, struct tb_error *error);
