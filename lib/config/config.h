@@ -52,5 +52,11 @@ const struct tb_addr *tb_port_next_hop(const struct tb_port_config *port,
                                        const struct tb_addr *remote);
 bool tb_port_has_address(const struct tb_port_config *port, const struct tb_addr *address);
 bool tb_port_has_subnet(const struct tb_port_config *port, const struct tb_addr *remote);
-/* Whether the port can learn, or was told, the MAC address of `remote`. */
+/* Whether it has no subnet of that family: at most a /32, a /128 or link-local addresses. */
+bool tb_port_is_unnumbered(const struct tb_port_config *port, unsigned family);
+/* Whether its subnets or its `neighbors` show `remote` to be on the link. */
+bool tb_port_knows_neighbor(const struct tb_port_config *port, const struct tb_addr *remote);
+/* Whether `remote` can be named as a neighbour. On an unnumbered link, any address can. */
 bool tb_port_is_neighbor(const struct tb_port_config *port, const struct tb_addr *remote);
+/* Whether it knows `remote` as a neighbour, or has a gateway to it. */
+bool tb_port_has_route(const struct tb_port_config *port, const struct tb_addr *remote);

@@ -56,10 +56,32 @@ const struct tb_addr *tb_port_first_address(const struct tb_port_config *port, u
     return routable != NULL ? routable : first_in_scope(port, family, true);
 }
 
-bool tb_port_is_neighbor(const struct tb_port_config *port, const struct tb_addr *remote)
+bool tb_port_is_unnumbered(const struct tb_port_config *port, unsigned family)
+{
+    for (uint32_t i = 0; i < port->address_count; i++) {
+        const struct tb_prefix *own = &port->addresses[i];
+        if (own->addr.family == family && !tb_addr_is_link_local(&own->addr) &&
+            own->bits < 8 * tb_addr_size(&own->addr))
+            return false;
+    }
+    return true;
+}
+
+bool tb_port_knows_neighbor(const struct tb_port_config *port, const struct tb_addr *remote)
 {
     return (tb_port_has_subnet(port, remote) && tb_port_first_address(port, remote->family)) ||
            is_static_neighbor(port, remote);
+}
+
+bool tb_port_is_neighbor(const struct tb_port_config *port, const struct tb_addr *remote)
+{
+    return tb_port_knows_neighbor(port, remote) || (tb_port_is_unnumbered(port, remote->family) &&
+                                                    first_in_scope(port, remote->family, false));
+}
+
+bool tb_port_has_route(const struct tb_port_config *port, const struct tb_addr *remote)
+{
+    return tb_port_next_hop(port, remote) != remote || tb_port_knows_neighbor(port, remote);
 }
 
 const struct tb_addr *tb_port_source(const struct tb_port_config *port,

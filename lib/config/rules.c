@@ -47,7 +47,7 @@ bool tb_choose_source(struct tb_draft *draft, unsigned family)
 bool tb_check_route(struct tb_draft *draft)
 {
     const struct tb_addr *address = &draft->entry->address;
-    return tb_port_is_neighbor(draft->port, tb_port_next_hop(draft->port, address)) ||
+    return tb_port_has_route(draft->port, address) ||
            tb_broken(draft, "address", "port \"%s\" needs an %s gateway to reach %s",
                      draft->port->name, family_name(address->family),
                      tb_address_text(draft, address));

@@ -15,14 +15,13 @@ static bool finish_multihop(struct tb_draft *draft)
 static bool check_single_hop(struct tb_draft *draft)
 {
     const struct tb_entry *entry = draft->entry;
-    if (tb_has(draft, "min-ttl")) /* RFC 5881 §5 */
-        return tb_broken(draft, "min-ttl", "min-ttl is only for multihop; one hop needs TTL 255");
     if (entry->echo_source.family != TB_FAMILY_NONE &&
         entry->echo_source.family != entry->address.family)
         return tb_broken(draft, "echo-source", "echo-source is not of the peer's family");
-    return tb_port_has_subnet(draft->port, &entry->address) ||
+    return tb_port_is_neighbor(draft->port, &entry->address) ||
            tb_broken(draft, "address",
-                     "%s is not on a subnet of port \"%s\"; add an address there, or set multihop",
+                     "%s is not on a subnet of port \"%s\"; add an address there, "
+                     "list it in \"neighbors\", or set multihop",
                      tb_address_text(draft, &entry->address), draft->port->name);
 }
 

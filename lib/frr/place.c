@@ -30,12 +30,14 @@ static unsigned fit(const struct tb_port_config *port, const struct tb_frr_wish 
     bool link_local = tb_addr_is_link_local(&wish->peer), tapped = port->tap[0] != '\0';
     bool has_local = wish->local.family != TB_FAMILY_NONE;
     bool owns = has_local && tb_port_has_address(port, &wish->local);
-    bool near = tb_port_has_subnet(port, &wish->peer);
+    bool near = tb_port_has_subnet(port, &wish->peer) || tb_port_knows_neighbor(port, &wish->peer);
+    /* A port without addresses may be for anything, unless FRR says that the peer is there. */
+    bool unnumbered = named ? tb_port_is_unnumbered(port, wish->peer.family)
+                            : tb_port_is_neighbor(port, &wish->peer);
 
-    if (!near && !wish->multihop)
+    if (!near && !wish->multihop && !unnumbered)
         *why = "the peer is not on its subnets";
-    else if (!near && tb_port_next_hop(port, &wish->peer) == &wish->peer &&
-             !tb_port_is_neighbor(port, &wish->peer))
+    else if (!near && wish->multihop && !tb_port_has_route(port, &wish->peer))
         *why = "it has no gateway to the peer";
     else if (!has_local && !tb_port_source(port, &wish->peer))
         *why = "it has no address to send from";

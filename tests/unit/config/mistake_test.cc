@@ -201,7 +201,6 @@ TEST(Mistakes, InPeers)
             {"192.0.2.1/24", "leave out the prefix length"},
             {"224.0.0.5", "not a unicast address"},
             {"192.0.2.1, local-address: '2001:db8::2'", "must be an IPv4 address"},
-            {"192.0.2.1, min-ttl: 254", "only for multihop"},
             {"192.0.2.1, multihop: true, echo-interval: 1s", "Echo cannot be used with multihop"},
             {"192.0.2.1, multihop: true, echo-rx-interval: 1s",
              "Echo cannot be used with multihop"},

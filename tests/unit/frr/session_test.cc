@@ -223,7 +223,26 @@ ports:
   - {name: green, device: sim, vlan: 3, addresses: 198.51.100.1/24, gateways: 198.51.100.9}
 )";
 
-TEST_F(Offload, ThePortIsChosenByNameElseByAddressOrTheAlarmSaysWhyNot)
+class Placing : public Offload
+{
+  protected:
+    // Each wish runs on the port named beside it, or is refused in those words.
+    template <typename Rows> void expect_places(const Rows &rows)
+    {
+        Bfdd &bfdd = connect();
+        for (const auto &[wish, outcome] : rows) {
+            bfdd.send(wish.add());
+            run();
+            std::string seen = us->sessions().empty() ? alarm("frr-refused") : session().port;
+            EXPECT_NE(seen.find(outcome), std::string::npos) << outcome << ", not " << seen;
+            bfdd.send(wish.remove());
+            run();
+            EXPECT_EQ(us->sessions().size() + us->engine->alarms.count, 0u) << outcome;
+        }
+    }
+};
+
+TEST_F(Placing, ThePortIsChosenByNameElseByAddressOrTheAlarmSaysWhyNot)
 {
     const std::pair<Wish, std::string> rows[] = {
         {{.interface = "tap0"}, "red"},
@@ -248,16 +267,28 @@ TEST_F(Offload, ThePortIsChosenByNameElseByAddressOrTheAlarmSaysWhyNot)
         {{.rx_us = 999}, "below 1 ms"},
     };
     start(PORTS);
-    Bfdd &bfdd = connect();
-    for (const auto &[wish, outcome] : rows) {
-        bfdd.send(wish.add());
-        run();
-        std::string seen = us->sessions().empty() ? alarm("frr-refused") : session().port;
-        EXPECT_NE(seen.find(outcome), std::string::npos) << outcome << ", not " << seen;
-        bfdd.send(wish.remove());
-        run();
-        EXPECT_EQ(us->sessions().size() + us->engine->alarms.count, 0u) << outcome;
-    }
+    expect_places(rows);
+}
+
+TEST_F(Placing, AnUnnumberedLinkTakesAnyPeerThatIsPlacedThere)
+{
+    const std::pair<Wish, std::string> rows[] = {
+        {{.peer = "203.0.113.1", .interface = "west"}, "west"},
+        {{.peer = "203.0.113.1", .local = "198.51.100.9", .interface = "tap0"}, "bare"},
+        {{.peer = "203.0.113.2"}, "east"},
+        {{.peer = "2001:db8:b::1"}, "west"},
+        {{.peer = "203.0.113.1"}, "several ports"},
+        {{.peer = "203.0.113.1", .interface = "west", .flags = MULTIHOP}, "no gateway"},
+    };
+    start(R"(
+dataplane: {max-sessions: 10, event-ring: 1024}
+ports:
+  - {name: bare, device: sim, tap: tap0}
+  - {name: west, device: sim, vlan: 2, addresses: [192.0.2.1/32, "2001:db8:a::1/128"]}
+  - {name: east, device: sim, vlan: 3, addresses: 192.0.2.1/32,
+     neighbors: {203.0.113.2: "02:00:00:00:00:fe"}}
+)");
+    expect_places(rows);
 }
 
 TEST_F(Offload, OnePeerAddressOnTwoPortsIsTwoSessions)
