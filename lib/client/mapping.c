@@ -195,7 +195,10 @@ static void decode_row(const struct tb_mapping *mapping, const struct tb_row *ro
         .remote_independent = row->flags & TB_ROW_REMOTE_INDEPENDENT,
         .authenticated = row->flags & TB_ROW_AUTHENTICATED,
         .multihop = row->flags & TB_ROW_MULTIHOP,
-        .why = row->state != TB_UP ? row->why : TB_WHY_NONE,
+        /* A head is Up even while it has nobody to send to. */
+        .why = row->state != TB_UP || (row->role == TB_ROLE_HEAD && row->why == TB_WHY_NO_NEIGHBOR)
+                   ? row->why
+                   : TB_WHY_NONE,
     };
     memcpy(&session->group, &row->group, sizeof(session->group));
     memcpy(&session->peer, &row->peer, sizeof(session->peer));

@@ -55,11 +55,8 @@ const char *tb_lsp_obstacle(const struct tb_engine *engine, tb_ref ref)
     const struct tb_version *version = tb_record(engine, ref)->version;
     if (!engine->plane.devices[engine->plane.ports[version->config->port].device].link_up)
         return "the link is down";
-    for (unsigned i = 0; i < version->policy.replica_count; i++) {
-        if (engine->plane.neighbors[version->policy.replicas[i]] != 0)
-            return NULL;
-    }
-    return version->policy.replica_count > 0 ? "the next hop's MAC address is unknown" : NULL;
+    return tb_has_next_hop(engine, &version->policy) ? NULL
+                                                     : "the next hop's MAC address is unknown";
 }
 
 static bool send_copy(struct tb_engine *engine, unsigned port, const struct tb_encap *encap,

@@ -80,6 +80,8 @@ static void publish(struct tb_engine *engine, tb_ref ref, const struct tb_report
     struct tb_record *record = tb_record(engine, ref);
     uint64_t time_us = tb_wall_us(engine, report->time_ns);
     struct tb_row row;
+    if (record->reported) /* a new session's neighbour has had no time to answer */
+        tb_explain_neighbor(engine, ref);
     tb_export_get(engine->exported, record->export_id, &row);
     uint8_t from = row.state, tail_status = row.tail_status;
     bool flapped = report->flaps != row.flaps;

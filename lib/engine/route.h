@@ -13,3 +13,13 @@ static inline bool tb_has_reverse_lsp(const struct tb_entry *egress)
 {
     return egress->next_hop_count > 0;
 }
+
+/* False if it names next hops, and the MAC address of none is known. */
+static inline bool tb_has_next_hop(const struct tb_engine *engine, const struct tb_policy *policy)
+{
+    for (unsigned i = 0; i < policy->replica_count; i++) {
+        if (engine->plane.neighbors[policy->replicas[i]] != 0)
+            return true;
+    }
+    return policy->replica_count == 0;
+}

@@ -1,6 +1,7 @@
 #include "engine/rows.h"
 
 #include "engine/reasons.h"
+#include "engine/route.h"
 #include "engine/version.h"
 
 #define REFRESH_PERIOD_NS (5 * TB_SECOND)
@@ -79,11 +80,33 @@ void tb_extend_counter(uint64_t *total, uint32_t reading, uint32_t mask)
     *total += ahead <= mask - mask / 16 ? ahead : 0;
 }
 
+static bool lacks_neighbor(const struct tb_engine *engine, const struct tb_record *record,
+                           uint8_t role)
+{
+    const struct tb_policy *policy = &record->version->policy;
+    if (record->neighbor != TB_NO_NEIGHBOR)
+        return engine->plane.neighbors[record->neighbor] == 0;
+    return role != TB_ROLE_CLIENT && !tb_has_next_hop(engine, policy);
+}
+
+void tb_explain_neighbor(struct tb_engine *engine, tb_ref ref)
+{
+    const struct tb_record *record = tb_record(engine, ref);
+    const struct tb_session_key *key = &tb_identity_of(engine, ref)->key;
+    if (record->udp_port == 0)
+        return;
+    /* Without a link nobody was asked, and the link is what to look at. */
+    bool lacks = lacks_neighbor(engine, record, key->role) &&
+                 engine->plane.devices[engine->plane.ports[key->port].device].link_up;
+    (lacks ? tb_session_explain : tb_session_retract)(engine, ref, TB_WHY_NO_NEIGHBOR);
+}
+
 void tb_publish_counters(struct tb_engine *engine, tb_ref ref, struct tb_row *row)
 {
     const struct tb_record *record = tb_record(engine, ref);
     const struct tb_worker_public *worker = engine->shards[tb_ref_worker(ref)].worker;
     const struct tb_hot *hot = &worker->hot[tb_ref_slot(ref)];
+    tb_explain_neighbor(engine, ref);
     tb_export_get(engine->exported, record->export_id, row);
     if (!record->reported) /* the slot still has the counts of its last session */
         return;

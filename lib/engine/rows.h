@@ -10,6 +10,8 @@
 void tb_publish_created(struct tb_engine *engine, tb_ref ref, const struct tb_opening *opening);
 /* After it has moved to another version. */
 void tb_publish_configured(struct tb_engine *engine, tb_ref ref);
+/* Gives or takes back the reason that it cannot send for want of a MAC address. */
+void tb_explain_neighbor(struct tb_engine *engine, tb_ref ref);
 /* Calls tb_publish_counters for every session, once in five seconds. */
 void tb_publish_counters_slowly(struct tb_engine *engine);
 

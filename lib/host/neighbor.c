@@ -22,6 +22,8 @@ struct tb_neighbor {
     bool fixed;   /* configured, so never asked for */
     bool learnt;  /* the cell is from ARP or ND, not a hint */
     bool doubted; /* and not asked since */
+    bool unanswered;
+    bool from_link_local; /* whence the last solicitation came */
 };
 
 struct static_neighbor {
@@ -210,6 +212,7 @@ bool tb_neighbor_heard(struct tb_host *host, struct tb_host_link *link,
         publish(host, neighbor, cell_value(mac));
         neighbor->learnt = true;
     }
+    neighbor->unanswered = false;
     enqueue(link, neighbor, TB_NEIGHBOR_REFRESH, now_ns);
     return true;
 }
@@ -218,6 +221,15 @@ void tb_neighbors_restart(struct tb_host_link *link)
 {
     for (unsigned queue = TB_NEIGHBOR_FIRST_RETRY; queue < TB_NEIGHBOR_QUEUE_COUNT; queue++)
         tb_chain_splice(&link->neighbors[queue], &link->neighbors[TB_NEIGHBOR_ASK_NOW]);
+}
+
+/*
+ * Some routers ignore a solicitation from a global address that they do not take to be on the link.
+ * So the two sources take turns until one is answered, and that one stays.
+ */
+static bool asks_from_link_local(const struct tb_neighbor *neighbor)
+{
+    return neighbor->from_link_local != neighbor->unanswered;
 }
 
 /* A refresh goes to the neighbour alone; every other question to all who might be it. */
@@ -234,6 +246,8 @@ static enum tb_drop ask(struct tb_host_sender sender, const struct tb_neighbor *
                              .target = *target};
         return tb_host_send_arp(sender, &arp, mac);
     }
+    if (asks_from_link_local(neighbor))
+        source = sender.link->link_local;
     struct tb_nd nd = {TB_ND_SOLICITATION, 0, true, own, *target};
     struct tb_addr dst = refresh ? *target : tb_addr_solicited_node(target);
     return tb_host_send_nd(sender, &nd, &source, &dst, mac);
@@ -258,6 +272,8 @@ void tb_neighbors_run(struct tb_host *host, struct tb_host_link *link, uint64_t 
                 break;
             if (ask(sender, neighbor, queue == TB_NEIGHBOR_REFRESH) != TB_ACCEPT)
                 return;
+            neighbor->from_link_local = asks_from_link_local(neighbor);
+            neighbor->unanswered = true;
             neighbor->quiet_until_ns = now_ns + ASK_GAP_NS;
             enqueue(link, neighbor, queue_after(queue), now_ns);
         }

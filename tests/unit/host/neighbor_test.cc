@@ -81,6 +81,18 @@ TEST_F(Neighbors, ASolicitationResolvesAHeldNeighbour)
     EXPECT_EQ(run(29 * TB_SECOND), Frames{});
 }
 
+TEST_F(Neighbors, ASilentNeighbourIsAlsoAskedFromTheLinkLocalAddressWhichThenStays)
+{
+    start();
+    uint32_t cell = hold("2001:db8::1");
+    Bytes other = nd_out("3333ff000001", {our_link_local, "ff02::1:ff00:1"}, solicit, to_peer.dst);
+    EXPECT_EQ(run(5 * TB_SECOND), (Frames{solicit_peer, other, solicit_peer, other}));
+    receive(nd_in({from_peer.src, our_link_local}, answer, from_peer.src, "0201" + their_mac));
+    EXPECT_EQ(mac_in(cell), hex(their_mac));
+    EXPECT_EQ(run(31 * TB_SECOND - 5 * TB_MS),
+              Frames{nd_out(their_mac, {our_link_local, to_peer.dst}, solicit, to_peer.dst)});
+}
+
 TEST_F(Neighbors, RetriesBackOffAndNeverStop)
 {
     start();
