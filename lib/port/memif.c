@@ -183,6 +183,8 @@ static bool probe_memif(struct tb_device *device, struct tb_error *error)
     if (memif->server && socket_has(&memif->socket, false) && !socket_has(&memif->socket, true))
         return tb_refuse(error, "%s: list a memif server before the client that shares its socket",
                          device->label);
+    if (!tb_memif_socket_check(&memif->socket, device->label, error))
+        return false;
     if (memif->server)
         tb_memif_socket_remove_stale(&memif->socket);
 

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <libgen.h>
 #include <sys/eventfd.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
@@ -15,6 +16,23 @@ void tb_memif_socket_from_args(struct tb_memif_socket *where, const struct tb_ar
     if (!tb_args_get(args, "socket", where->path, sizeof(where->path)))
         snprintf(where->path, sizeof(where->path), "/run/memif.sock");
     where->abstract = !tb_args_equal(args, "socket-abstract", "no");
+}
+
+bool tb_memif_socket_check(const struct tb_memif_socket *where, const char *label,
+                           struct tb_error *error)
+{
+    if (where->abstract)
+        return true;
+    if (where->path[0] != '/')
+        return tb_refuse(error,
+                         "%s: with `socket-abstract=no`, `socket` must be an absolute path, "
+                         "and `%s` is relative",
+                         label, where->path);
+    char path[sizeof(where->path)];
+    const char *directory = dirname(memcpy(path, where->path, sizeof(path)));
+    return faccessat(AT_FDCWD, directory, R_OK | W_OK, AT_EACCESS) == 0 ||
+           tb_fail(error, "%s: cannot use the socket's directory %s: %s", label, directory,
+                   strerror(errno));
 }
 
 void tb_memif_socket_remove_stale(const struct tb_memif_socket *where)

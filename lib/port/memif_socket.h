@@ -3,6 +3,7 @@
 
 #include <stdbool.h>
 
+#include "base/error.h"
 #include "port/args.h"
 
 struct tb_memif_socket {
@@ -11,6 +12,9 @@ struct tb_memif_socket {
 };
 
 void tb_memif_socket_from_args(struct tb_memif_socket *where, const struct tb_args *args);
+/* Refuses, in plain words, a file that the driver would. */
+bool tb_memif_socket_check(const struct tb_memif_socket *where, const char *label,
+                           struct tb_error *error);
 /* Removes the file of a server that was killed, which would keep us from listening. */
 void tb_memif_socket_remove_stale(const struct tb_memif_socket *where);
 /* On closing a port, the driver frees its listener's state but goes on accepting with it. */

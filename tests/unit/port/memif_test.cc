@@ -180,6 +180,16 @@ TEST_F(Memif, AServerBehindItsOwnClientIsRefused)
     EXPECT_MENTIONS(server.error.text, "server before the client");
 }
 
+TEST_F(Memif, ASocketFileThatCannotBeMadeIsExplained)
+{
+    for (const char *role : {"server", "client"}) {
+        std::string start = std::string("net_memif_file,socket-abstract=no,role=") + role;
+        EXPECT_MENTIONS(Device(start + ",socket=./s").error.text, "must be an absolute path");
+        EXPECT_MENTIONS(Device(start + ",socket=" + dir.path + "/none/s").error.text,
+                        "/none: No such file");
+    }
+}
+
 TEST_F(Memif, AMisspeltArgumentIsRefusedWithoutShowingTheSecret)
 {
     Device device(end("server", ",secret=hush,sockte=x"));
