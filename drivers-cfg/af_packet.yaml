@@ -2,7 +2,6 @@
 match: net_af_packet
 # Frames go through the queueing discipline, where tc and tcpdump see them.
 arguments: {qdisc_bypass: 0}
-# Becomes framecnt. A frame takes 4 KiB of locked memory; the ring is halved until it fits.
+# Becomes framecnt. A slot takes 2 KiB; longer frames wait beside the ring.
 rx-ring: 8192
-# Those that DPDK 24.11 offers are the kernel's, from the wall clock.
 timestamps: false

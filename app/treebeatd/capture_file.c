@@ -85,6 +85,7 @@ int capture_next(struct capture_file *file, struct tb_error *error)
 
     file->count++;
     file->size = header->caplen;
+    file->cut = header->caplen < header->len;
     file->time_ns = header->ts.tv_sec * TB_SECOND + header->ts.tv_usec;
     if (pcap_datalink(file->pcap) == DLT_LINUX_SLL)
         uncook(file, SLL_HDR_LEN, offsetof(struct sll_header, sll_addr),

@@ -14,6 +14,7 @@ struct capture_file {
     /* The last of them */
     const uint8_t *frame;
     uint32_t size;
+    bool cut;         /* by the capture's snapshot length */
     uint64_t time_ns; /* since the Unix epoch */
     uint8_t rebuilt[65536];
 };

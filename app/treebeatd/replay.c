@@ -24,7 +24,7 @@ struct replay_queue {
     struct tb_queue queue; /* first, so that it leads here */
     struct replay *replay;
     const struct capture_file *waiting;
-    uint8_t buffers[TB_BURST][TB_FRAME_MAX];
+    uint8_t buffers[TB_BURST][TB_FRAME_USUAL];
 };
 
 struct replay {
@@ -50,7 +50,9 @@ static void receive(struct tb_queue *base, struct tb_burst *burst)
     burst->lost = false;
     burst->now_ns = burst->arrival_ns[0] = queue->replay->now_ns;
     if (queue->waiting)
-        burst->frames[0] = (struct tb_frame){queue->waiting->frame, queue->waiting->size, 0};
+        burst->frames[0] = (struct tb_frame){.data = queue->waiting->frame,
+                                             .size = queue->waiting->size,
+                                             .cut = queue->waiting->cut};
     queue->waiting = NULL;
 }
 
@@ -61,16 +63,21 @@ static unsigned reserve(struct tb_queue *base, uint8_t **buffers, unsigned count
     return count;
 }
 
+static enum tb_drop send_one(struct tb_queue *base, const uint8_t *frame, size_t size)
+{
+    const struct replay *replay = ((struct replay_queue *)base)->replay;
+    uint64_t time_us = tb_wall_us(replay->engine, replay->now_ns);
+    struct pcap_pkthdr header = {
+        {(time_t)(time_us / 1000000), (suseconds_t)(time_us % 1000000)}, size, size};
+    if (replay->written)
+        pcap_dump((u_char *)replay->written, &header, frame);
+    return TB_ACCEPT;
+}
+
 static unsigned send_frames(struct tb_queue *base, const uint16_t *sizes, unsigned count)
 {
-    const struct replay_queue *queue = (struct replay_queue *)base;
-    const struct replay *replay = queue->replay;
-    uint64_t time_us = tb_wall_us(replay->engine, replay->now_ns);
-    for (unsigned i = 0; replay->written && i < count; i++) {
-        struct pcap_pkthdr header = {
-            {(time_t)(time_us / 1000000), (suseconds_t)(time_us % 1000000)}, sizes[i], sizes[i]};
-        pcap_dump((u_char *)replay->written, &header, queue->buffers[i]);
-    }
+    for (unsigned i = 0; i < count; i++)
+        send_one(base, ((struct replay_queue *)base)->buffers[i], sizes[i]);
     return count;
 }
 
@@ -82,7 +89,7 @@ static bool start_engine(struct replay *replay, struct tb_config *config, struct
     replay->queues = tb_alloc(devices, sizeof(*replay->queues));
     for (unsigned i = 0; i < devices; i++) {
         replay->queues[i].queue =
-            (struct tb_queue){receive, reserve, send_frames, UINT32_MAX, true};
+            (struct tb_queue){receive, reserve, send_frames, UINT32_MAX, true, send_one};
         replay->queues[i].replay = replay;
         links[i] =
             (struct tb_link){{&replay->queues[i].queue}, {{2, 0, 0, 0, 0, i + 1}}, true, false};

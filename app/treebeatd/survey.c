@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 
 #include "capture_file.h"
-#include "wire/packet.h"
+#include "wire/vlan.h"
 
 static json_t *member(json_t *object, const char *key)
 {
@@ -15,11 +15,12 @@ static json_t *member(json_t *object, const char *key)
     return json_object_get(object, key);
 }
 
-/* `found` is a set of sets: VLAN, then "labels" or "groups", then path. */
+/* `found` is a set of sets: VLAN (as 11 or 100.200), then "labels" or "groups", then path. */
 static void note_path(json_t *found, const struct capture_file *file)
 {
     struct tb_packet packet;
-    char vlan[8], path[TB_ADDR_TEXT_MAX];
+    struct tb_vlan_tags tags = {0};
+    char vlan[16], path[TB_ADDR_TEXT_MAX];
     if (tb_packet_parse(file->frame, file->size, TB_PARSE_PARTIAL_CHECKSUM, &packet) != TB_ACCEPT ||
         packet.kind != TB_PACKET_CONTROL || !(packet.control.flags & TB_FLAG_MULTIPOINT))
         return;
@@ -29,8 +30,12 @@ static void note_path(json_t *found, const struct capture_file *file)
         tb_addr_format(&packet.dst, path);
     else
         return;
-    snprintf(vlan, sizeof(vlan), "%u", tb_frame_vlan(file->frame, file->size));
-    if (strcmp(vlan, "4095") != 0) /* reserved */
+    tb_vlan_read(file->frame, file->size, &tags);
+    if (tags.ids[1] != 0)
+        snprintf(vlan, sizeof(vlan), "%u.%u", tags.ids[0], tags.ids[1]);
+    else
+        snprintf(vlan, sizeof(vlan), "%u", tags.ids[0]);
+    if (tags.ids[0] != TB_VLAN_ID_MASK && tags.ids[1] != TB_VLAN_ID_MASK) /* reserved */
         json_object_set_new(member(member(found, vlan), packet.label_count ? "labels" : "groups"),
                             path, json_true());
 }
@@ -53,8 +58,10 @@ static void write_config(FILE *out, json_t *found)
     json_t *kinds, *paths;
     fputs("dataplane: {creation-rate: 10000000}\nports:\n- {name: replay, device: replay}\n", out);
     json_object_foreach (found, vlan, kinds) {
+        int outer = (int)strcspn(vlan, ".");
         if (strcmp(vlan, "0") != 0)
-            fprintf(out, "- {name: replay.%s, device: replay, vlan: %s}\n", vlan, vlan);
+            fprintf(out, "- {name: replay.%s, device: replay, vlan: [%.*s, %s]}\n", vlan, outer,
+                    vlan, vlan[outer] ? vlan + outer + 1 : "");
     }
     fputs("tails:\n", out);
     json_object_foreach (found, vlan, kinds) {

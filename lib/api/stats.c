@@ -54,6 +54,8 @@ static json_t *port_json(const struct tb_engine *engine, unsigned index)
         status->profile ? tb_json_text(status->profile) : json_null(), "vlan", config->vlan, "mac",
         tb_mac_format(&tb_engine_plane(engine)->ports[index].mac, mac), "link_up", status->link_up,
         "queues", queues, "time_source", status->time_source);
+    if (config->inner_vlan != 0)
+        json_object_set_new(port, "vlan", json_pack("[ii]", config->vlan, config->inner_vlan));
     put(port, "rx_dropped", status->rx_dropped);
     put(port, "rx_errors", status->rx_errors);
     return port;

@@ -105,8 +105,9 @@ struct tb_static_neighbor {
 
 struct tb_port_config {
     char name[TB_CONFIG_NAME_SIZE];
-    uint8_t device; /* an index into the devices */
-    uint16_t vlan;
+    uint8_t device;            /* an index into the devices */
+    uint16_t vlan, inner_vlan; /* 0: no such tag */
+    uint16_t vlan_types[2];    /* the outer and the inner tag's; 0: as heard */
     bool has_mac;
     struct tb_mac mac;
     struct tb_prefix *addresses;

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "config/document.h"
+#include "wire/vlan.h"
 
 #define NEIGHBORS_MAX 1000000
 
@@ -64,6 +65,52 @@ static bool read_mac(struct tb_reader *reader, const struct tb_field *field,
     return tb_unicast_mac(reader, node, &port->mac);
 }
 
+static bool read_vlan(struct tb_reader *reader, const struct tb_field *field,
+                      const struct tb_node *node, void *object)
+{
+    struct tb_port_config *port = tb_member(field, object);
+    uint16_t *id = &port->vlan;
+    if (tb_item_count(node) == 0 || tb_item_count(node) > TB_VLAN_TAGS_MAX)
+        return tb_mistake(reader, node->line, "expected one VLAN id, or two as [outer, inner]");
+    TB_EACH_ITEM (item, node) {
+        char word[TB_WORD_SIZE];
+        uint64_t value;
+        if (!tb_word(reader, item, word) || !tb_number(reader, item->line, word, 1, 4094, &value))
+            return false;
+        *id = value;
+        id = &port->inner_vlan;
+    }
+    return true;
+}
+
+static uint16_t vlan_type_named(const char *word)
+{
+    if (strcmp(word, "802.1q") == 0 || strcmp(word, "0x8100") == 0)
+        return TB_ETHER_VLAN;
+    if (strcmp(word, "802.1ad") == 0 || strcmp(word, "0x88a8") == 0)
+        return TB_ETHER_SERVICE_VLAN;
+    return strcmp(word, "0x9100") == 0 ? TB_ETHER_OLD_SERVICE_VLAN : 0;
+}
+
+static bool read_vlan_types(struct tb_reader *reader, const struct tb_field *field,
+                            const struct tb_node *node, void *object)
+{
+    struct tb_port_config *port = tb_member(field, object);
+    uint16_t *type = port->vlan_types;
+    if (tb_item_count(node) > (port->inner_vlan != 0 ? 2 : 1))
+        return tb_mistake(reader, node->line, "has more types than \"vlan\" has tags");
+    TB_EACH_ITEM (item, node) {
+        char word[TB_WORD_SIZE];
+        if (!tb_word(reader, item, word))
+            return false;
+        if ((*type++ = vlan_type_named(word)) == 0)
+            return tb_mistake(reader, item->line,
+                              "%s is not 802.1q (0x8100), 802.1ad (0x88a8) or 0x9100",
+                              tb_shown(reader, word));
+    }
+    return true;
+}
+
 static const char *const drivers[] = {
     [TB_DRIVER_AF_PACKET] = "af_packet", [TB_DRIVER_AF_XDP] = "af_xdp"};
 
@@ -72,7 +119,8 @@ static const struct tb_field fields[] = {
     {"device", tb_read_text, DEVICE(spec.device), .required = true},
     {"driver", TB_WORDS(drivers), DEVICE(spec.driver)},
     {"profile", tb_read_text, DEVICE(profile)},
-    {"vlan", tb_read_number, PORT(vlan), .min = 1, .max = 4094},
+    {"vlan", read_vlan, TB_MEMBER(struct written_port, port)},
+    {"vlan-type", read_vlan_types, TB_MEMBER(struct written_port, port), .needs = "vlan"},
     {"mac", read_mac, TB_MEMBER(struct written_port, port)},
     {"addresses", read_addresses, PORT_ARRAY(addresses, address_count), .max = TB_ADDRESSES_MAX},
     {"gateways", tb_read_unicast_list, PORT_ARRAY(gateways, gateway_count), .max = 16},
@@ -143,7 +191,8 @@ static bool check_against_earlier(struct tb_reader *reader, const struct tb_mapp
         const struct tb_port_config *other = &config->ports[i];
         if (strcmp(other->name, port->name) == 0)
             return tb_mistake(reader, mapping->line, "the name is taken by an earlier port");
-        if (other->device == port->device && other->vlan == port->vlan)
+        if (other->device == port->device && other->vlan == port->vlan &&
+            other->inner_vlan == port->inner_vlan)
             return tb_mistake(reader, tb_mapping_line(mapping, "vlan"),
                               "shares its device with port \"%s\", so it needs a different vlan",
                               other->name);
@@ -198,7 +247,9 @@ bool tb_port_equal(const struct tb_config *a, const struct tb_config *b, unsigne
     const struct tb_device_config *d = &a->devices[p->device], *e = &b->devices[q->device];
     return strcmp(p->name, q->name) == 0 && strcmp(d->spec.device, e->spec.device) == 0 &&
            d->spec.driver == e->spec.driver && strcmp(d->profile, e->profile) == 0 &&
-           p->vlan == q->vlan && memcmp(&p->mac, &q->mac, sizeof(p->mac)) == 0 &&
+           p->vlan == q->vlan && p->inner_vlan == q->inner_vlan &&
+           memcmp(p->vlan_types, q->vlan_types, sizeof(p->vlan_types)) == 0 &&
+           memcmp(&p->mac, &q->mac, sizeof(p->mac)) == 0 &&
            TB_SAME_ARRAY(p, q, addresses, address_count) &&
            TB_SAME_ARRAY(p, q, gateways, gateway_count) &&
            TB_SAME_ARRAY(p, q, neighbors, neighbor_count) && strcmp(p->tap, q->tap) == 0 &&

@@ -40,7 +40,6 @@ static void describe_ports(struct tb_engine *engine, const struct tb_link *links
     for (unsigned i = 0; i < config->port_count; i++) {
         const struct tb_port_config *port = &config->ports[i];
         const struct tb_link *link = &links[port->device];
-        plane->devices[port->device].port_of_vlan[port->vlan] = i;
         plane->ports[i] = (struct tb_plane_port){
             .addresses = port->addresses,
             .address_count = port->address_count,
@@ -50,6 +49,9 @@ static void describe_ports(struct tb_engine *engine, const struct tb_link *links
                              (port->accept_zero_checksum ? TB_PARSE_ZERO_CHECKSUM : 0),
             .tapped = port->tap[0] != '\0',
         };
+        tb_plane_set_vlan(plane, i,
+                          (struct tb_vlan_tags){{port->vlan, port->inner_vlan},
+                                                {port->vlan_types[0], port->vlan_types[1]}});
         tb_export_set_port(engine->exported, i, port->name);
     }
 }

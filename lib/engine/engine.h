@@ -55,7 +55,7 @@ uint64_t tb_engine_run_dry(struct tb_engine *engine, uint64_t limit_ns,
 
 /* A difference of up to 200 us is noise, or not worth a jump, and is ignored. */
 void tb_engine_set_wall_offset(struct tb_engine *engine, int64_t wall_offset_ns);
-/* Acts on a link that failed or came up, on drops, and on a faulty clock. */
+/* Acts on a link that failed or came up, on a new MAC address, on drops, and on a faulty clock. */
 void tb_engine_set_device(struct tb_engine *engine, unsigned device,
                           const struct tb_device_status *status);
 

@@ -117,9 +117,19 @@ void tb_engine_remove_peer(struct tb_engine *engine, const char *name)
         replace_at_once(engine, name, NULL);
 }
 
-void tb_entries_note_congestion(struct tb_engine *engine)
+void tb_entries_follow_devices(struct tb_engine *engine)
 {
     engine->entries_to_renew = engine->entry_end - 1;
+}
+
+static bool is_outdated(const struct tb_engine *engine, const struct tb_version *version)
+{
+    const struct tb_entry *config = version->config;
+    const struct tb_device_book *device =
+        &engine->devices[engine->plane.ports[config->port].device];
+    bool sends = config->role != TB_ROLE_TAIL || config->bfd.notify != TB_NOTIFY_NEVER;
+    return version->policy.bfd.congested_tx_us != tb_congested_tx_us(engine, config) ||
+           (sends && version->mac_changes != device->mac_changes);
 }
 
 bool tb_entries_renew(struct tb_engine *engine)
@@ -128,9 +138,8 @@ bool tb_entries_renew(struct tb_engine *engine)
         return false;
     for (unsigned i = 0; i < RENEWALS_IN_STEP && engine->entries_to_renew > 0; i++) {
         const struct tb_version *version = engine->entries[engine->entries_to_renew--].current;
-        const struct tb_entry *config = version ? version->config : NULL;
-        if (config && version->policy.bfd.congested_tx_us != tb_congested_tx_us(engine, config))
-            replace_at_once(engine, config->name, config);
+        if (version && is_outdated(engine, version))
+            replace_at_once(engine, version->config->name, version->config);
     }
     return engine->entries_to_renew > 0;
 }

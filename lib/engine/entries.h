@@ -21,8 +21,8 @@ bool tb_entry_check_rival(const struct tb_engine *engine, const struct tb_entry 
 struct tb_replacement tb_entry_replace(struct tb_engine *engine, const char *name,
                                        const struct tb_entry *config);
 
-/* After a device's slowdown has changed, entries get new versions, a slice in each round. */
-void tb_entries_note_congestion(struct tb_engine *engine);
+/* When a device's slowdown or MAC address changes, entries get new versions, a slice each round. */
+void tb_entries_follow_devices(struct tb_engine *engine);
 bool tb_entries_renew(struct tb_engine *engine);
 
 void tb_entries_release(struct tb_engine *engine);

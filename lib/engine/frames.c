@@ -40,7 +40,8 @@ bool tb_engine_send(struct tb_engine *engine, unsigned port, const uint8_t *fram
     while (!link->queues[worker])
         worker++;
     const struct tb_ring *ring = &engine->shards[worker].worker->outgoing;
-    struct tb_parcel *parcel = size <= TB_FRAME_MAX ? tb_ring_claim(ring) : NULL;
+    struct tb_parcel *parcel =
+        size <= TB_FRAME_MAX ? tb_ring_claim_long(ring, TB_PARCEL_SIZE(size)) : NULL;
     if (!parcel)
         return false;
     parcel->port = port;

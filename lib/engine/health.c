@@ -34,6 +34,22 @@ static void set_link(struct tb_engine *engine, unsigned device, bool up)
     }
 }
 
+static void set_mac(struct tb_engine *engine, unsigned device, struct tb_mac mac)
+{
+    engine->devices[device].link.mac = mac;
+    engine->devices[device].mac_changes++;
+    for (unsigned port = 0; port < engine->config->port_count; port++) {
+        if (engine->plane.ports[port].device != device || engine->config->ports[port].has_mac)
+            continue;
+        struct tb_plane_port changed = {.mac_word = 0};
+        changed.mac = mac;
+        TB_POKE(engine->plane.ports[port].mac_word, changed.mac_word);
+        tb_host_set_mac(engine->host, port, mac);
+        tb_tap_follow_mac(engine, port);
+    }
+    tb_entries_follow_devices(engine);
+}
+
 void tb_engine_set_device(struct tb_engine *engine, unsigned device,
                           const struct tb_device_status *status)
 {
@@ -44,6 +60,14 @@ void tb_engine_set_device(struct tb_engine *engine, unsigned device,
         tb_alarm_raise(engine, "rx-drops", device_name(engine, device),
                        "the device dropped packets before a worker could read them");
     }
+    if (tb_mac_is_unicast(&status->mac) &&
+        memcmp(&status->mac, &engine->devices[device].link.mac, sizeof(status->mac)) != 0)
+        set_mac(engine, device, status->mac);
+    if (status->link_fault)
+        tb_alarm_raise(engine, "device-lost", device_name(engine, device), "%s",
+                       status->link_fault);
+    else if (known->link_fault)
+        tb_alarm_clear(engine, "device-lost", device_name(engine, device));
     if (status->link_up != known->link_up)
         set_link(engine, device, status->link_up);
     if (status->clock_fault)
@@ -77,7 +101,7 @@ void tb_health_check(struct tb_engine *engine)
     engine->next_check_ns = engine->now_ns + CHECK_NS;
     for (unsigned device = 0; device < engine->plane.device_count; device++) {
         if (tb_congestion_check(engine, device, device_name(engine, device)))
-            tb_entries_note_congestion(engine);
+            tb_entries_follow_devices(engine);
         /* A link may take a few seconds to come up at the start. */
         if (!engine->devices[device].status.link_up &&
             (engine->plane.devices[device].link_failures > 0 ||

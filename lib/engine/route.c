@@ -15,6 +15,7 @@ static struct tb_route route_on_port(const struct tb_engine *engine, tb_ref ref)
                 .src = record->version->config->local_address,
                 .src_mac = engine->plane.ports[port].mac,
                 .vlan = engine->config->ports[port].vlan,
+                .inner_vlan = engine->config->ports[port].inner_vlan,
                 .src_port = record->udp_port,
                 .dst_port = TB_UDP_CONTROL,
                 .ttl = UINT8_MAX,

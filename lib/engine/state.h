@@ -22,7 +22,8 @@ struct tb_version {
     struct tb_expected_policy *expected; /* a head's configured tails, sorted by address */
     struct tb_group_place *groups;       /* sorted by path */
     uint32_t entry;
-    uint32_t users; /* sessions, and its entry while it is current */
+    uint32_t users;       /* sessions, and its entry while it is current */
+    uint32_t mac_changes; /* its device's, when it was made */
 
     /* Once it has no users, it waits until no worker can be reading it. */
     STAILQ_ENTRY(tb_version) next_retired;
@@ -98,6 +99,7 @@ struct tb_device_book {
     struct tb_tx_counts tx;             /* at the last check */
     unsigned full_checks, clear_checks; /* in a row */
     unsigned slowdown;                  /* intervals on it are doubled this many times */
+    uint32_t mac_changes;
 };
 
 #define TB_PATH_IDS (1u << 24)
@@ -126,7 +128,7 @@ struct tb_engine {
     uint32_t *entries_by_name; /* the chains of a hash table */
     uint64_t tail_paths;
     uint32_t entry_end, free_entry;
-    uint32_t entries_to_renew; /* those up to this index may have an outdated slowdown */
+    uint32_t entries_to_renew; /* those up to this index may lag behind their device */
     struct tb_version_list awaiting_commands, awaiting_readers;
     uint32_t unheard_paths;
     bool had_full_path;

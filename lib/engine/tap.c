@@ -1,11 +1,10 @@
-/* The tap is the port without its VLAN tag. */
+/* The tap is the port without its VLAN tags. */
 #include "engine/tap.h"
 
 #include <sys/uio.h>
 #include <unistd.h>
 
 #include "port/tap.h"
-#include "wire/bytes.h"
 #include "wire/layout.h"
 #include "wire/offload.h"
 
@@ -36,15 +35,18 @@ void tb_tap_follow_link(struct tb_engine *engine, unsigned port)
                            engine->plane.devices[engine->plane.ports[port].device].link_up);
 }
 
+void tb_tap_follow_mac(struct tb_engine *engine, unsigned port)
+{
+    if (engine->taps[port] >= 0)
+        tb_tap_set_mac(engine->taps[port], &engine->plane.ports[port].mac);
+}
+
 enum tb_drop tb_tap_to_kernel(struct tb_engine *engine, const struct tb_parcel *parcel)
 {
-    size_t rest = TB_MACS_SIZE + (tb_frame_vlan(parcel->frame, parcel->size) ? TB_VLAN_SIZE : 0);
-    if (parcel->size < rest)
+    if (parcel->size < TB_ETHER_SIZE)
         return TB_DROP_TRUNCATED;
     uint8_t frame[TB_FRAME_MAX];
-    size_t size = TB_MACS_SIZE + parcel->size - rest;
-    memcpy(frame, parcel->frame, TB_MACS_SIZE);
-    memcpy(frame + TB_MACS_SIZE, parcel->frame + rest, size - TB_MACS_SIZE);
+    size_t size = tb_frame_copy_plain(frame, parcel->frame, parcel->size, false);
     if (engine->plane.ports[parcel->port].parse_options & TB_PARSE_PARTIAL_CHECKSUM)
         tb_finish_checksum(frame, size);
     return write(engine->taps[parcel->port], frame, size) < 0 ? TB_DROP_TAP_FULL : TB_ACCEPT;
@@ -72,12 +74,11 @@ static bool is_rival(const struct tb_engine *engine, unsigned port, const uint8_
 
 void tb_tap_from_kernel(struct tb_engine *engine, unsigned port)
 {
-    uint16_t vlan = engine->config->ports[port].vlan;
-    size_t tag = vlan != 0 ? TB_VLAN_SIZE : 0;
+    const struct tb_port_config *config = &engine->config->ports[port];
     uint8_t frame[TB_FRAME_MAX + 1];
+    size_t tag = tb_vlan_write(frame, config->vlan, config->inner_vlan, 0);
     struct iovec parts[] = {{frame, TB_MACS_SIZE},
                             {frame + TB_MACS_SIZE + tag, sizeof(frame) - TB_MACS_SIZE - tag}};
-    tb_put32(frame + TB_MACS_SIZE, (uint32_t)TB_ETHER_VLAN << 16 | vlan);
 
     ssize_t size;
     for (unsigned i = 0; i < FRAMES_IN_CALL && (size = readv(engine->taps[port], parts, 2)) > 0;

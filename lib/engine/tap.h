@@ -4,3 +4,4 @@
 #include "engine/state.h"
 
 void tb_tap_follow_link(struct tb_engine *engine, unsigned port);
+void tb_tap_follow_mac(struct tb_engine *engine, unsigned port);

@@ -84,6 +84,7 @@ struct tb_version *tb_version_create(struct tb_engine *engine, uint32_t entry,
     version->config = tb_entry_hold(config);
     version->entry = entry;
     version->users = 1;
+    version->mac_changes = engine->devices[engine->plane.ports[config->port].device].mac_changes;
     fill_policy(engine, &version->policy, config);
     if (config->expected_tail_count > 0)
         fill_expected(version);

@@ -133,6 +133,14 @@ void tb_host_set_link(struct tb_host *host, unsigned port, bool up, uint64_t now
     tb_membership_restart(&link->mld);
 }
 
+void tb_host_set_mac(struct tb_host *host, unsigned port, struct tb_mac mac)
+{
+    struct tb_host_link *link = &host->links[port];
+    link->port.mac = mac;
+    start_announcing(link);
+    tb_neighbors_restart(link); /* a neighbour that ignores announcements still heeds a question */
+}
+
 /* RFC 5227 §2.3, RFC 4861 §7.2.6: neighbours may remember another MAC address. */
 static enum tb_drop announce(struct tb_host_sender sender, const struct tb_addr *address)
 {

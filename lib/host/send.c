@@ -48,6 +48,7 @@ static struct tb_encap encap_for(const struct tb_host_link *link, struct tb_mac 
         .src_mac = link->port.mac,
         .dst_mac = dst_mac,
         .vlan = link->port.config->vlan,
+        .inner_vlan = link->port.config->inner_vlan,
         .dscp = TB_DSCP_CS6,
     };
 }

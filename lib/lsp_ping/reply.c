@@ -76,6 +76,7 @@ enum tb_drop tb_ping_send_reply(struct tb_ping *ping, const struct tb_ping_heard
         .src_mac = tb_engine_plane(ping->engine)->ports[parcel->port].mac,
         .dst_mac = next_hop_mac(ping, parcel),
         .vlan = tb_engine_config(ping->engine)->ports[parcel->port].vlan,
+        .inner_vlan = tb_engine_config(ping->engine)->ports[parcel->port].inner_vlan,
         .src_port = TB_UDP_LSP_PING,
         .dst_port = parcel->packet.src_port,
         .ttl = UINT8_MAX,

@@ -1,70 +1,60 @@
 /*
- * AF_PACKET ports. DPDK's driver receives. We send through a socket of our own, because the
- * driver's transmit call can wait without limit, and its ring keeps the frames that the kernel
- * refused, to send them stale or to stick on them.
+ * AF_PACKET ports, on sockets of our own. DPDK's driver cuts long frames without a word and loses
+ * the type of a VLAN tag. Its transmit call can wait without limit, and its ring keeps the frames
+ * that the kernel refused, to send them stale or to stick on them. Its arguments are kept.
  */
 #include "port/netdev.h"
 
+#include <arpa/inet.h>
 #include <errno.h>
 #include <linux/filter.h>
+#include <linux/if_ether.h>
 #include <linux/if_packet.h>
 #include <linux/pkt_sched.h>
+#include <sys/mman.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "base/time.h"
+#include "port/packet_ring.h"
 
-#define DEFAULT_FRAMES 8192
-#define MIN_FRAMES 16 /* fits the old default of 64 KiB of locked memory */
+#define DEFAULT_SLOTS 8192
+#define DEFAULT_SLOT_BYTES 2048
+#define SLOT_BYTES_LEAST 256
+#define SLOT_BYTES_MOST 65536
 #define SEND_BUFFER_BYTES (4 << 20)
+#define LONG_FRAMES_BYTES (16 << 20) /* a limit, not an allocation */
 
 static bool probe_af_packet(struct tb_device *device, struct tb_error *error)
 {
+    static const char *const known[] = {"iface",   "qpairs",       "framecnt",   "framesz",
+                                        "blocksz", "qdisc_bypass", "fanout_mode"};
+    struct tb_args *args = &device->args, rest = *args;
+    for (size_t i = 0; i < RTE_DIM(known); i++)
+        tb_args_remove(&rest, known[i]);
+    if (rest.text[0])
+        return tb_refuse(error, "%s: unknown or repeated AF_PACKET argument `%.*s`", device->label,
+                         (int)strcspn(rest.text, "=,"), rest.text);
     if (!tb_netdev_open(device, error))
         return false;
-    struct tb_args *args = &device->args;
-    if (tb_args_number(args, "qpairs", device->queue_count) > device->queue_count)
-        return tb_refuse(error, "%s: `qpairs` is more than there are workers to read them",
+    unsigned queues = tb_args_number(args, "qpairs", device->queue_count);
+    if (queues == 0 || queues > device->queue_count)
+        return tb_refuse(error, "%s: `qpairs` is 0, or more than there are workers to read them",
                          device->label);
-    tb_args_default(args, "qpairs=%u", device->queue_count);
+    device->queue_count = queues;
+    device->rx_ring = tb_args_number(args, "framecnt", device->rx_ring);
+    device->buffer_size = tb_args_number(args, "framesz", DEFAULT_SLOT_BYTES);
+    if (device->rx_ring < 2 || device->buffer_size < SLOT_BYTES_LEAST ||
+        device->buffer_size > SLOT_BYTES_MOST)
+        return tb_refuse(error, "%s: `framecnt` must be at least 2, and `framesz` %d to %d",
+                         device->label, SLOT_BYTES_LEAST, SLOT_BYTES_MOST);
+    device->buffer_size = rte_align32pow2(device->buffer_size);
 
-    /* The driver locks its rings in memory, of which an ordinary user has little. */
-    bool fixed = tb_args_get(args, "framecnt", NULL, 0);
-    device->rx_ring = tb_args_number(args, "framecnt", rte_align32prevpow2(device->rx_ring));
-    for (;; device->rx_ring /= 2) {
-        tb_args_default(args, "framecnt=%u", device->rx_ring);
-        if (tb_ethdev_probe(device, error))
-            return true;
-        if (!tb_log_mentions("mmap failed") && !tb_log_mentions(strerror(ENOMEM)))
-            return false;
-        if (fixed || device->rx_ring <= MIN_FRAMES)
-            return tb_fail(error,
-                           "%s: cannot lock a ring of %u frames in memory; raise `ulimit -l`",
-                           device->label, device->rx_ring);
-        tb_args_remove(args, "framecnt");
-    }
-}
-
-static unsigned send_frames(struct tb_queue *base, const uint16_t *sizes, unsigned count)
-{
-    struct tb_port_queue *queue = (struct tb_port_queue *)base;
-    struct iovec frames[TB_BURST];
-    struct mmsghdr messages[TB_BURST];
-    for (unsigned i = 0; i < count; i++) {
-        frames[i] = (struct iovec){rte_pktmbuf_mtod(queue->lent[i], void *), sizes[i]};
-        messages[i] = (struct mmsghdr){.msg_hdr = {.msg_iov = &frames[i], .msg_iovlen = 1}};
-    }
-    unsigned accepted = 0;
-    for (unsigned next = 0; next < count;) {
-        int sent = sendmmsg(queue->tx_socket, messages + next, count - next, MSG_DONTWAIT);
-        if (sent < 0 && errno == EAGAIN)
-            break;
-        /* The call ends at a frame that is refused, as by a firewall; the rest must still go. */
-        accepted += sent > 0 ? sent : 0;
-        next += sent > 0 ? sent + 1 : 1;
-    }
-    tb_queue_reclaim(queue, 0);
-    return accepted;
+    /* One that the user's EAL arguments made would take a share of the frames. */
+    if (tb_ethdev_find(device))
+        tb_ethdev_close(device);
+    device->info.driver_name = "net_af_packet";
+    return true;
 }
 
 static bool set_option(int fd, int level, int name, int value)
@@ -72,31 +62,22 @@ static bool set_option(int fd, int level, int name, int value)
     return setsockopt(fd, level, name, &value, sizeof(value)) == 0;
 }
 
-static bool open_sender(const struct tb_device *device, struct tb_port_queue *queue)
+/* Without CAP_NET_ADMIN, the system's limit applies. */
+static void set_buffer(int fd, int forced, int plain, int bytes)
+{
+    if (!set_option(fd, SOL_SOCKET, forced, bytes))
+        set_option(fd, SOL_SOCKET, plain, bytes);
+}
+
+static bool open_sender(const struct tb_device *device, struct tb_packet_queue *queue)
 {
     int fd = queue->tx_socket = tb_netdev_socket(device->state);
     if (fd < 0)
         return false;
-    if (!set_option(fd, SOL_SOCKET, SO_SNDBUFFORCE, SEND_BUFFER_BYTES))
-        set_option(fd, SOL_SOCKET, SO_SNDBUF, SEND_BUFFER_BYTES);
+    set_buffer(fd, SO_SNDBUFFORCE, SO_SNDBUF, SEND_BUFFER_BYTES);
     set_option(fd, SOL_SOCKET, SO_PRIORITY, TC_PRIO_INTERACTIVE);
-    queue->queue.send = send_frames;
     return set_option(fd, SOL_PACKET, PACKET_QDISC_BYPASS,
                       (int)tb_args_number(&device->args, "qdisc_bypass", 0));
-}
-
-/* The driver's sockets are those in a fanout group that no other port of ours has filtered. */
-static bool is_new_receiver(int fd, const void *context)
-{
-    const struct tb_netdev *netdev = context;
-    struct sockaddr_ll address = {0};
-    int fanout = 0;
-    socklen_t filter_size = 0;
-    return getsockname(fd, (struct sockaddr *)&address, &(socklen_t){sizeof(address)}) == 0 &&
-           address.sll_family == AF_PACKET && address.sll_ifindex == (int)netdev->index &&
-           getsockopt(fd, SOL_PACKET, PACKET_FANOUT, &fanout, &(socklen_t){sizeof(int)}) == 0 &&
-           fanout != 0 && getsockopt(fd, SOL_SOCKET, SO_GET_FILTER, NULL, &filter_size) == 0 &&
-           filter_size == 0;
 }
 
 /* PACKET_IGNORE_OUTGOING has no effect on a socket in a fanout group. */
@@ -112,70 +93,118 @@ static bool ignore_outgoing(int fd)
     return setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof(program)) == 0;
 }
 
-/* Until the driver bound them, its sockets heard every interface, in both directions. */
-static void discard_early_frames(struct tb_queue *queue)
+/* Slots fill their blocks, so the ring is one array. */
+static bool map_ring(const struct tb_device *device, struct tb_packet_queue *queue)
 {
-    struct tb_burst burst = {0};
-    for (uint32_t read = 0; !burst.drained && read < queue->depth; read += TB_BURST)
-        queue->receive(queue, &burst);
+    uint32_t slot = queue->slot_size = device->buffer_size, block = tb_max(slot, getpagesize());
+    uint32_t blocks = tb_max(device->rx_ring / (block / slot), 1);
+    struct tpacket_req ring = {block, blocks, slot, blocks * (block / slot)};
+    if (!set_option(queue->rx_socket, SOL_PACKET, PACKET_VERSION, TPACKET_V2) ||
+        setsockopt(queue->rx_socket, SOL_PACKET, PACKET_RX_RING, &ring, sizeof(ring)) < 0)
+        return false;
+    void *memory =
+        mmap(NULL, (size_t)block * blocks, PROT_READ | PROT_WRITE, MAP_SHARED, queue->rx_socket, 0);
+    queue->queue.depth = ring.tp_frame_nr;
+    queue->ring = memory == MAP_FAILED ? NULL : memory;
+    return queue->ring != NULL;
 }
 
-/* Reading resets the kernel's count. */
-static void count_drops(struct tb_netdev *netdev)
+/* The kernel names the group for the first socket, and `*group` is then the others' option. */
+static bool share_frames(int fd, int *group)
 {
-    for (unsigned i = 0; i < netdev->socket_count; i++) {
-        struct tpacket_stats counts;
-        if (getsockopt(netdev->sockets[i], SOL_PACKET, PACKET_STATISTICS, &counts,
-                       &(socklen_t){sizeof(counts)}) == 0)
-            netdev->kernel_drops += counts.tp_drops;
-    }
+    const int mode = PACKET_FANOUT_HASH | PACKET_FANOUT_FLAG_DEFRAG | PACKET_FANOUT_FLAG_ROLLOVER;
+    if (*group != 0)
+        return set_option(fd, SOL_PACKET, PACKET_FANOUT, *group);
+    if (!set_option(fd, SOL_PACKET, PACKET_FANOUT, (mode | PACKET_FANOUT_FLAG_UNIQUEID) << 16) ||
+        getsockopt(fd, SOL_PACKET, PACKET_FANOUT, group, &(socklen_t){sizeof(*group)}) < 0)
+        return false;
+    *group = (int)((unsigned)mode << 16 | (*group & UINT16_MAX));
+    return true;
 }
 
-static bool start_af_packet(struct tb_device *device, struct tb_error *error)
+static bool open_receiver(const struct tb_device *device, struct tb_packet_queue *queue)
+{
+    const struct tb_netdev *netdev = device->state;
+    struct sockaddr_ll address = {
+        .sll_family = AF_PACKET, .sll_protocol = htons(ETH_P_ALL), .sll_ifindex = netdev->index};
+    int fd = queue->rx_socket = socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (fd < 0)
+        return false;
+    set_buffer(fd, SO_RCVBUFFORCE, SO_RCVBUF, LONG_FRAMES_BYTES);
+    return set_option(fd, SOL_PACKET, PACKET_COPY_THRESH, 1) && ignore_outgoing(fd) &&
+           map_ring(device, queue) && bind(fd, (struct sockaddr *)&address, sizeof(address)) == 0;
+}
+
+static struct tb_queue *queue_of(struct tb_device *device, unsigned index)
+{
+    return &((struct tb_netdev *)device->state)->queues[index]->queue;
+}
+
+static bool configure_af_packet(struct tb_device *device, const int *nodes, struct tb_error *error)
 {
     struct tb_netdev *netdev = device->state;
-    netdev->socket_count =
-        tb_sockets_find(is_new_receiver, netdev, netdev->sockets, device->queue_count);
-    if (netdev->socket_count < device->queue_count)
-        return tb_fail(error, "%s: cannot find the driver's sockets; is /proc mounted?",
-                       device->label);
-    if (!tb_netdev_start(device, error))
-        return false;
-    for (unsigned i = 0; i < device->queue_count; i++)
-        if (!ignore_outgoing(netdev->sockets[i]) || !open_sender(device, device->queues[i]))
+    int group = 0;
+    for (unsigned i = 0; i < device->queue_count; i++) {
+        struct tb_packet_queue *queue = tb_queue_allocate(sizeof(*queue), nodes ? nodes[i] : -1);
+        if (!(netdev->queues[i] = queue))
+            return tb_fail(error, "%s: out of memory", device->label);
+        tb_packet_queue_init(queue);
+        if (!open_receiver(device, queue) || !open_sender(device, queue) ||
+            (device->queue_count > 1 && !share_frames(queue->rx_socket, &group)))
             return tb_fail(error, "%s: cannot set up its sockets: %s", device->label,
                            strerror(errno));
-    for (unsigned i = 0; i < device->queue_count; i++)
-        discard_early_frames(&device->queues[i]->queue);
-    count_drops(netdev);
-    netdev->kernel_drops = 0;
+    }
+    /* Until a socket joined the group, it heard the others' frames too. */
+    for (unsigned i = 1; i < device->queue_count; i++) {
+        struct tb_queue *queue = queue_of(device, i);
+        struct tb_burst burst = {0};
+        for (uint32_t read = 0; !burst.drained && read < queue->depth; read += TB_BURST)
+            queue->receive(queue, &burst);
+    }
     return true;
 }
 
 static void poll_af_packet(struct tb_device *device, struct tb_device_status *status)
 {
     struct tb_netdev *netdev = device->state;
-    count_drops(netdev);
+    for (unsigned i = 0; i < device->queue_count; i++) {
+        struct tpacket_stats counts; /* reading resets them */
+        if (getsockopt(netdev->queues[i]->rx_socket, SOL_PACKET, PACKET_STATISTICS, &counts,
+                       &(socklen_t){sizeof(counts)}) == 0)
+            netdev->kernel_drops += counts.tp_drops;
+    }
     status->rx_dropped += netdev->kernel_drops;
-    status->link_up = tb_netdev_link_up(netdev);
+    tb_netdev_poll(device, status);
+}
+
+static void close_queue(struct tb_packet_queue *queue)
+{
+    if (queue->ring)
+        munmap(queue->ring, (size_t)queue->queue.depth * queue->slot_size);
+    if (queue->rx_socket >= 0)
+        close(queue->rx_socket);
+    if (queue->tx_socket >= 0)
+        close(queue->tx_socket);
+    munmap(queue, sizeof(*queue));
 }
 
 static bool close_af_packet(struct tb_device *device)
 {
-    for (unsigned i = 0; device->queues && i < device->queue_count; i++)
-        if (device->queues[i] && device->queues[i]->tx_socket >= 0)
-            close(device->queues[i]->tx_socket);
+    const struct tb_netdev *netdev = device->state;
+    for (unsigned i = 0; netdev && i < device->queue_count && netdev->queues[i]; i++)
+        close_queue(netdev->queues[i]);
     return tb_netdev_close(device);
 }
 
 const struct tb_driver tb_af_packet_driver = {
     .software = true,
-    .copies = true,
     .partial_checksums = true,
-    .rx_ring = DEFAULT_FRAMES,
-    .rx_offloads = RTE_ETH_RX_OFFLOAD_VLAN_STRIP, /* the kernel has stripped the tag already */
+    .rx_ring = DEFAULT_SLOTS,
     .probe = probe_af_packet,
-    .start = start_af_packet,
+    .configure = configure_af_packet,
+    .start = tb_netdev_open_filters,
+    .queue = queue_of,
     .poll = poll_af_packet,
+    .is_gone = tb_netdev_is_gone,
     .close = close_af_packet,
 };

@@ -13,6 +13,9 @@
 
 /* The driver lends the kernel this many buffers, however large the receive ring is. */
 #define FILL_BUFFERS 2048
+/* With its header and the pool's, such a buffer fills a page, which is the most that XDP takes. */
+#define PAGE_BUFFER_SIZE (4096 - 256)
+#define XDP_HEADROOM 256
 
 static int log_warning(int level, const char *format, va_list list)
 {
@@ -75,6 +78,8 @@ static bool probe_af_xdp(struct tb_device *device, struct tb_error *error)
     tb_args_default(args, "queue_count=%u", channels);
     capture_library_log("libbpf.so.1", "libbpf_set_print");
     capture_library_log("libxdp.so.1", "libxdp_set_print");
+    if (tb_netdev_mtu(netdev) + TB_LINK_OVERHEAD > RTE_MBUF_DEFAULT_DATAROOM - XDP_HEADROOM)
+        device->buffer_size = PAGE_BUFFER_SIZE;
     device->rx_ring = rte_align32prevpow2(tb_min(device->rx_ring, FILL_BUFFERS));
     device->tx_ring = rte_align32prevpow2(tb_min(device->tx_ring, FILL_BUFFERS));
     netdev->socket_count =
@@ -93,7 +98,7 @@ static void poll_af_xdp(struct tb_device *device, struct tb_device_status *statu
         status->rx_dropped += counts.rx_ring_full;
     }
     /* Frames queued while the link is down would go out stale when it is back. */
-    status->link_up = tb_netdev_link_up(netdev);
+    tb_netdev_poll(device, status);
     for (unsigned i = 0; i < device->queue_count; i++)
         if (atomic_load(&device->queues[i]->open) != status->link_up)
             atomic_store(&device->queues[i]->open, status->link_up);
@@ -121,5 +126,6 @@ const struct tb_driver tb_af_xdp_driver = {
     .probe = probe_af_xdp,
     .start = start_af_xdp,
     .poll = poll_af_xdp,
+    .is_gone = tb_netdev_is_gone,
     .close = tb_netdev_close,
 };

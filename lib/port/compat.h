@@ -53,14 +53,10 @@ struct tb_memif_queue {
     };
 };
 
-/*
- * The slots in the receive ring of a connected memif port, which the client chose and no call
- * tells: 0 if it made none for this queue, and -1 if the layout is not the one above.
- */
-static inline int tb_memif_ring_size(uint16_t port, uint16_t index, const struct rte_mempool *pool)
+/* See tb_memif_ring_size. */
+static inline int tb_memif_slots(const struct tb_memif_queue *queue, uint16_t port)
 {
-    const struct tb_memif_queue *queue = rte_eth_fp_ops[port].rxq.data[index];
-    if (TB_DPDK_SINCE(26, 0) || !queue || queue->pool != pool || queue->port != port)
+    if (TB_DPDK_SINCE(26, 0) || !queue || queue->port != port)
         return -1;
     /* The counter came within stable series, so look for the pointer and not at the version. */
     const struct tb_memif_ring *ring =
@@ -70,9 +66,19 @@ static inline int tb_memif_ring_size(uint16_t port, uint16_t index, const struct
     return rte_intr_fd_get(ring->interrupt) < 0 ? 0 : 1 << ring->log2_size;
 }
 
+/*
+ * The slots in the receive ring of a connected memif port, which the client chose and no call
+ * tells: 0 if it made none for this queue, and -1 if the layout is not the one above.
+ */
+static inline int tb_memif_ring_size(uint16_t port, uint16_t index, const struct rte_mempool *pool)
+{
+    const struct tb_memif_queue *queue = rte_eth_fp_ops[port].rxq.data[index];
+    return queue && queue->pool == pool ? tb_memif_slots(queue, port) : -1;
+}
+
 /* The memif driver's private record of a region of shared memory. */
 struct tb_memif_region {
-    const uint8_t *address;
+    uint8_t *address;
     uint64_t size;
 };
 
@@ -100,18 +106,20 @@ static inline const struct tb_memif_region *tb_memif_first_region(uint16_t port)
     return NULL;
 }
 
-/* A receive queue's ring, once tb_memif_ring_size has given its size. */
-static inline struct tb_memif_view tb_memif_view(uint16_t port, uint16_t index, uint32_t size,
+/* One of a queue's rings, once tb_memif_ring_size has shown that the layout holds. */
+static inline struct tb_memif_view tb_memif_view(uint16_t port, uint16_t index, bool sending,
                                                  bool server)
 {
-    const struct tb_memif_queue *queue = rte_eth_fp_ops[port].rxq.data[index];
+    const struct rte_eth_fp_ops *ops = &rte_eth_fp_ops[port];
+    const struct tb_memif_queue *queue = sending ? ops->txq.data[index] : ops->rxq.data[index];
+    uint32_t size = RTE_MAX(tb_memif_slots(queue, port), 0);
     const struct tb_memif_region *region = tb_memif_first_region(port);
     struct tb_memif_view view = {.size = size, .server = server};
-    if (!region || queue->region != 0 ||
+    if (!region || size == 0 || queue->region != 0 ||
         queue->ring_offset + sizeof(*view.ring) + size * sizeof(view.ring->slots[0]) > region->size)
         return view;
 
-    const struct tb_memif_shared_ring *ring = (const void *)(region->address + queue->ring_offset);
+    struct tb_memif_shared_ring *ring = (void *)(region->address + queue->ring_offset);
     view.ring = ring->cookie == TB_MEMIF_COOKIE ? ring : NULL;
     view.region = region->address;
     return view;

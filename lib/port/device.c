@@ -113,8 +113,23 @@ static bool choose_queue_count(struct tb_device *device, unsigned wanted, struct
            tb_refuse(error, "%s: `queues` must be a number above 0", device->label);
 }
 
-static bool open_device(struct tb_device *device, const struct tb_device_spec *spec,
-                        unsigned queue_count, const int *nodes, struct tb_error *error)
+/* So is `mtu`, which is for devices that have none of their own. */
+static bool choose_mtu(struct tb_device *device, struct tb_error *error)
+{
+    bool given = tb_args_get(&device->args, "mtu", NULL, 0);
+    device->mtu = tb_args_number(&device->args, "mtu", 0);
+    device->buffer_size = tb_pool_buffer_size(device->mtu);
+    tb_args_remove(&device->args, "mtu");
+    if (given && device->driver != &any_driver)
+        return tb_refuse(error, "%s: it takes no `mtu`, but carries what its link does",
+                         device->label);
+    return !given || (device->mtu >= RTE_ETHER_MTU && device->mtu <= TB_MTU_MAX) ||
+           tb_refuse(error, "%s: `mtu` must be from %d to %d", device->label, RTE_ETHER_MTU,
+                     TB_MTU_MAX);
+}
+
+bool tb_device_set_up(struct tb_device *device, const struct tb_device_spec *spec,
+                      unsigned queue_count, const int *nodes, struct tb_error *error)
 {
     device->profile = spec->profile ? *spec->profile : tb_profile_default();
     device->promiscuous = spec->promiscuous;
@@ -124,10 +139,11 @@ static bool open_device(struct tb_device *device, const struct tb_device_spec *s
     device->tx_ring = device->profile.tx_ring ? device->profile.tx_ring : TB_DEFAULT_TX_RING;
     if (is_open(device->name))
         return tb_refuse(error, "%s: two different devices have this name", device->label);
-    if (!choose_queue_count(device, queue_count, error))
+    if (!choose_queue_count(device, queue_count, error) || !choose_mtu(device, error))
         return false;
     adopt_eal_arguments(device);
-    return driver->probe(device, error) && tb_ethdev_configure(device, nodes, error) &&
+    return driver->probe(device, error) &&
+           (driver->configure ?: tb_ethdev_configure)(device, nodes, error) &&
            driver->start(device, error);
 }
 
@@ -144,7 +160,8 @@ struct tb_device *tb_device_open(const struct tb_device_spec *spec, unsigned que
                                  const int *nodes, struct tb_error *error)
 {
     struct tb_device *device = allocate(error);
-    if (device && open_device(device, spec, queue_count, nodes, error))
+    if (device && tb_device_set_up(device, spec, queue_count, nodes, error) &&
+        (!device->driver->is_gone || tb_follower_create(device, spec, nodes, error)))
         return device;
     tb_device_close(device);
     return NULL;
@@ -164,6 +181,7 @@ struct tb_device *tb_device_wrap(const struct tb_wrap_options *options, struct t
         .stamped = options->stamped,
         .rx_ring = options->depth,
         .tx_ring = TB_DEFAULT_TX_RING,
+        .buffer_size = tb_pool_buffer_size(0),
         .queue_count = options->queue_count,
     };
     snprintf(device->label, sizeof(device->label), "port %u", options->port);
@@ -177,32 +195,48 @@ struct tb_device *tb_device_wrap(const struct tb_wrap_options *options, struct t
     return device;
 }
 
-void tb_device_close(struct tb_device *device)
+bool tb_device_release(struct tb_device *device)
 {
-    if (!device)
-        return;
+    if (!device->driver)
+        return true;
     unsigned count = 0;
     while (device->queues && count < device->queue_count && device->queues[count])
         tb_queue_release(device->queues[count++]);
     if (device->driver->close && !device->driver->close(device))
-        return; /* the driver is stuck, and may yet use its memory */
+        return false;
     tb_ethdev_close(device);
     for (unsigned i = 0; i < count; i++) {
         rte_mempool_free(device->queues[i]->pool);
         munmap(device->queues[i], sizeof(struct tb_port_queue));
     }
     free(device->queues);
+    *device = (struct tb_device){.mac = device->mac, .follower = device->follower};
+    return true;
+}
+
+void tb_device_close(struct tb_device *device)
+{
+    if (!device || !tb_device_release(device))
+        return;
+    tb_follower_destroy(device->follower);
     free(device);
 }
 
 unsigned tb_device_queue_count(const struct tb_device *device)
 {
-    return device->queue_count;
+    return device->follower ? tb_follower_queue_count(device->follower) : device->queue_count;
+}
+
+struct tb_queue *tb_device_own_queue(struct tb_device *device, unsigned index)
+{
+    return device->driver->queue ? device->driver->queue(device, index)
+                                 : &device->queues[index]->queue;
 }
 
 struct tb_queue *tb_device_queue(struct tb_device *device, unsigned index)
 {
-    return &device->queues[index]->queue;
+    return device->follower ? tb_follower_queue(device->follower, index)
+                            : tb_device_own_queue(device, index);
 }
 
 struct rte_mempool *tb_device_pool(struct tb_device *device, unsigned index)
@@ -226,11 +260,15 @@ static void poll_counters(struct tb_device *device, struct tb_device_status *sta
 {
     uint64_t now_ns = tb_clock_ns();
     struct rte_eth_stats counters;
-    if (now_ns >= device->counters_due_ns && rte_eth_stats_get(device->port, &counters) == 0) {
+    if (device->has_port && now_ns >= device->counters_due_ns &&
+        rte_eth_stats_get(device->port, &counters) == 0) {
+        /* A frame above the MTU that we set is our loss. Other errors are the link's. */
+        if (counters.ierrors != device->counters.ierrors)
+            device->oversized = tb_max(device->oversized, tb_ethdev_oversized(device));
         device->counters = counters;
         device->counters_due_ns = now_ns + device->profile.counter_interval_ms * TB_MS;
     }
-    status->rx_dropped = device->counters.imissed + device->counters.rx_nombuf;
+    status->rx_dropped = device->counters.imissed + device->counters.rx_nombuf + device->oversized;
     status->rx_errors = device->counters.ierrors;
 }
 
@@ -250,11 +288,12 @@ static void poll_clock(struct tb_device *device, struct tb_device_status *status
         status->time_source = "tsc";
 }
 
-void tb_device_poll(struct tb_device *device, struct tb_device_status *status)
+void tb_device_poll_open(struct tb_device *device, struct tb_device_status *status)
 {
     *status = (struct tb_device_status){
         .driver = device->info.driver_name,
         .profile = device->profile.name,
+        .mac = device->mac,
     };
     poll_counters(device, status);
     poll_clock(device, status);
@@ -262,4 +301,9 @@ void tb_device_poll(struct tb_device *device, struct tb_device_status *status)
         device->driver->poll(device, status);
     else
         status->link_up = tb_ethdev_link_up(device);
+}
+
+void tb_device_poll(struct tb_device *device, struct tb_device_status *status)
+{
+    (device->follower ? tb_follower_poll : tb_device_poll_open)(device, status);
 }

@@ -49,6 +49,8 @@ struct tb_device_status {
     const char *profile;
     const char *time_source; /* "tsc", "device-clock" or "device-packets" */
     const char *clock_fault; /* why the device's clock is not trusted now; else NULL */
+    const char *link_fault;  /* why the device is not open now; else NULL */
+    struct tb_mac mac;
 };
 
 /*
@@ -66,5 +68,8 @@ struct tb_mac tb_device_mac(const struct tb_device *device);
 /* Whether senders may leave UDP checksums unfinished, as on a Linux interface or virtio. */
 bool tb_device_has_partial_checksums(const struct tb_device *device);
 
-/* Call every 10 ms or so. It also tracks the device's clock and reconnects a memif client. */
+/*
+ * Call every 10 ms or so. It also tracks the device's clock, reconnects a memif client, and opens a
+ * Linux interface that was deleted and made again. The queues stay the same throughout.
+ */
 void tb_device_poll(struct tb_device *device, struct tb_device_status *status);

@@ -57,25 +57,34 @@ static bool user_gave(const struct tb_eal_options *options, const char *prefixes
     return false;
 }
 
+/* In units of BYTES_PER_BUFFER, for each queue. */
+static size_t pages_needed(const struct tb_device_spec *spec)
+{
+    const struct tb_profile *profile = spec->profile;
+    char name[TB_DEVICE_NAME_MAX];
+    bool is_linux = tb_device_kind(spec->device, name) == TB_DEVICE_LINUX;
+    if (is_linux && spec->driver == TB_DRIVER_AF_PACKET)
+        return 0;
+    if (!is_linux && tb_starts_with(name, "net_memif"))
+        return tb_pool_buffer_count(0);
+    unsigned slots = (profile && profile->rx_ring ? profile->rx_ring : TB_DEFAULT_RX_RING) +
+                     (profile && profile->tx_ring ? profile->tx_ring : TB_DEFAULT_TX_RING);
+    bool xdp = is_linux || tb_starts_with(name, "net_af_xdp");
+    struct tb_args args;
+    tb_args_from_spec(&args, spec);
+    size_t size = tb_pool_buffer_size(tb_min(tb_args_number(&args, "mtu", 0), TB_MTU_MAX));
+    return tb_pool_buffer_count(slots + (xdp ? TB_XDP_EXTRA_SLOTS : 0)) *
+           (size / BYTES_PER_BUFFER + 1);
+}
+
 static size_t memory_needed(const struct tb_eal_options *options)
 {
-    size_t buffers = 0;
-    for (unsigned i = 0; i < options->device_count; i++) {
-        const struct tb_device_spec *spec = &options->devices[i];
-        const struct tb_profile *profile = spec->profile;
-        char name[TB_DEVICE_NAME_MAX];
-        bool is_linux = tb_device_kind(spec->device, name) == TB_DEVICE_LINUX;
-        bool copies =
-            is_linux ? spec->driver == TB_DRIVER_AF_PACKET : tb_starts_with(name, "net_memif");
-        unsigned slots = (profile && profile->rx_ring ? profile->rx_ring : TB_DEFAULT_RX_RING) +
-                         (profile && profile->tx_ring ? profile->tx_ring : TB_DEFAULT_TX_RING);
-        bool xdp = is_linux || tb_starts_with(name, "net_af_xdp");
-        buffers += tb_pool_buffer_count(copies ? 0 : slots + (xdp ? TB_XDP_EXTRA_SLOTS : 0));
-    }
+    size_t pages = 0;
+    for (unsigned i = 0; i < options->device_count; i++)
+        pages += pages_needed(&options->devices[i]);
     if (options->device_count == 0 || user_gave(options, "--vdev -a --allow"))
-        buffers +=
-            tb_pool_buffer_count(TB_DEFAULT_RX_RING + TB_DEFAULT_TX_RING + TB_XDP_EXTRA_SLOTS);
-    return BASE_MEMORY + buffers * BYTES_PER_BUFFER * tb_max(options->queue_count, 1);
+        pages += tb_pool_buffer_count(TB_DEFAULT_RX_RING + TB_DEFAULT_TX_RING + TB_XDP_EXTRA_SLOTS);
+    return BASE_MEMORY + pages * BYTES_PER_BUFFER * tb_max(options->queue_count, 1);
 }
 
 /* Reserving them is the one test that heeds other users' reservations and our own limits. */
@@ -137,6 +146,7 @@ static bool add_pci_devices(const struct tb_eal_options *options, bool huge, str
         struct tb_args args;
         tb_args_from_spec(&args, &options->devices[i]);
         tb_args_remove(&args, "queues");
+        tb_args_remove(&args, "mtu");
         add("--allow=%s%s%s", address, args.text[0] ? "," : "", args.text);
         any = true;
     }
@@ -171,7 +181,7 @@ static bool build_arguments(const struct tb_eal_options *options, const cpu_set_
     return !eal.overflow || tb_refuse(error, "more than %d EAL arguments", MAX_ARGUMENTS);
 }
 
-/* Rings of AF_PACKET, AF_XDP and VFIO count as locked memory. */
+/* Rings of AF_XDP and VFIO count as locked memory. */
 static void raise_locked_memory_limit(void)
 {
     struct rlimit limit;

@@ -2,10 +2,8 @@
 #include "port/internal.h"
 
 #include <errno.h>
-#include <numa.h>
 #include <rte_errno.h>
 #include <stdlib.h>
-#include <sys/mman.h>
 
 #include "base/time.h"
 
@@ -18,7 +16,7 @@ static bool refused(const struct tb_device *device, const char *step, int result
 }
 
 /* A driver may name its ports after their device, with a suffix. */
-static bool find_port(struct tb_device *device)
+bool tb_ethdev_find(struct tb_device *device)
 {
     uint16_t port;
     RTE_ETH_FOREACH_DEV (port) {
@@ -33,13 +31,13 @@ static bool find_port(struct tb_device *device)
 
 bool tb_ethdev_probe(struct tb_device *device, struct tb_error *error)
 {
-    if (find_port(device))
+    if (tb_ethdev_find(device))
         return true;
     char text[sizeof(device->name) + sizeof(device->args.text)];
     snprintf(text, sizeof(text), "%s%s%s", device->name, device->args.text[0] ? "," : "",
              device->args.text);
     tb_log_clear();
-    if (rte_dev_probe(text) == 0 && find_port(device))
+    if (rte_dev_probe(text) == 0 && tb_ethdev_find(device))
         return true;
     if (!tb_log_mentions("parse device"))
         return tb_fail_dpdk(error, "%s: its driver cannot open it", device->label);
@@ -48,18 +46,6 @@ bool tb_ethdev_probe(struct tb_device *device, struct tb_error *error)
                    "%s: DPDK has no driver for it; check the name, and find the package with "
                    "`apt-cache search librte-net`",
                    device->label);
-}
-
-/* The worker writes it all the time, so it gets pages of its own on the worker's node. */
-static struct tb_port_queue *allocate_queue(int node)
-{
-    size_t size = sizeof(struct tb_port_queue);
-    void *queue = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (queue == MAP_FAILED)
-        return NULL;
-    if (node >= 0 && numa_available() == 0 && numa_num_configured_nodes() > 1)
-        numa_tonode_memory(queue, size, node);
-    return queue;
 }
 
 static int set_up_rings(const struct tb_device *device, const struct tb_port_queue *queue)
@@ -78,7 +64,7 @@ static int set_up_rings(const struct tb_device *device, const struct tb_port_que
 
 static bool set_up_queue(struct tb_device *device, unsigned index, int node, struct tb_error *error)
 {
-    struct tb_port_queue *queue = device->queues[index] = allocate_queue(node);
+    struct tb_port_queue *queue = device->queues[index] = tb_queue_allocate(sizeof(*queue), node);
     if (!queue)
         return tb_fail(error, "%s: out of memory", device->label);
     tb_queue_init(queue, device, index);
@@ -99,7 +85,7 @@ static bool set_up_queue(struct tb_device *device, unsigned index, int node, str
 static int configure_port(struct tb_device *device)
 {
     uint64_t capable = device->info.rx_offload_capa;
-    struct rte_eth_conf conf = {.rxmode.offloads = device->driver->rx_offloads & capable};
+    struct rte_eth_conf conf = {.rxmode.mtu = device->mtu};
     if (device->profile.timestamps && (capable & RTE_ETH_RX_OFFLOAD_TIMESTAMP)) {
         conf.rxmode.offloads |= RTE_ETH_RX_OFFLOAD_TIMESTAMP;
         device->stamped = true;
@@ -128,6 +114,10 @@ bool tb_ethdev_configure(struct tb_device *device, const int *nodes, struct tb_e
         tb_min(device->queue_count, tb_min(device->info.max_rx_queues, device->info.max_tx_queues));
     if (device->queue_count == 0)
         return tb_fail(error, "%s: it needs both a receive and a transmit queue", device->label);
+
+    if (device->mtu > device->info.max_mtu)
+        return tb_refuse(error, "%s: its `mtu` can be at most %u", device->label,
+                         device->info.max_mtu);
 
     uint16_t rx_ring = tb_min(device->rx_ring, TB_RING_MAX), tx_ring = device->tx_ring;
     result = configure_port(device);
@@ -187,6 +177,15 @@ bool tb_ethdev_link_up(const struct tb_device *device)
 {
     struct rte_eth_link link;
     return rte_eth_link_get_nowait(device->port, &link) == 0 && link.link_status == RTE_ETH_LINK_UP;
+}
+
+uint64_t tb_ethdev_oversized(const struct tb_device *device)
+{
+    uint64_t id, count;
+    return rte_eth_xstats_get_id_by_name(device->port, "rx_oversize_errors", &id) == 0 &&
+                   rte_eth_xstats_get_by_id(device->port, &id, &count, 1) == 1
+               ? count
+               : 0;
 }
 
 void tb_ethdev_close(struct tb_device *device)

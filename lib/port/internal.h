@@ -37,30 +37,34 @@ struct tb_port_queue {
     unsigned held_count;
     unsigned lent_count;
     struct rte_mempool *pool;
-    int tx_socket; /* AF_PACKET only */
+    uint32_t longest; /* frame that it can send */
 
     /* The burst calls run only while `open`; `inside` says that one is running. */
     atomic_bool open;
     atomic_bool inside;
     atomic_uint ring_size;
-    struct tb_memif_view memif; /* set while the gate is closed */
+    struct tb_memif_view memif, memif_sending; /* set while the gate is closed */
 
     struct rte_mbuf *held[TB_BURST]; /* the last burst received */
     struct rte_mbuf *lent[TB_BURST];
     struct tb_stamps stamps;
+    uint8_t joined[TB_BURST][TB_FRAME_MAX]; /* chains of buffers; backed only as far as used */
 };
 
-/* What differs between kinds of device. `poll` and `close` may be NULL. */
+/* What differs between kinds of device. All calls but `probe` and `start` may be NULL. */
 struct tb_driver {
     bool software; /* does no DMA, and a burst is short only if the queue or the pool is empty */
     bool copies;   /* keeps no buffers of ours */
     bool partial_checksums;
     uint32_t rx_ring;
-    uint64_t rx_offloads;
     const char *queue_advice; /* what mends a queue that cannot be set up */
     bool (*probe)(struct tb_device *device, struct tb_error *error);
+    /* These two are for a driver that has no ethdev. */
+    bool (*configure)(struct tb_device *device, const int *nodes, struct tb_error *error);
+    struct tb_queue *(*queue)(struct tb_device *device, unsigned index);
     bool (*start)(struct tb_device *device, struct tb_error *error);
     void (*poll)(struct tb_device *device, struct tb_device_status *status);
+    bool (*is_gone)(const struct tb_device *device); /* and so is to be opened again */
     /* Frees `state`, also after a failed probe or start. False if the device must be left alone. */
     bool (*close)(struct tb_device *device);
 };
@@ -81,13 +85,33 @@ struct tb_device {
     struct tb_mac mac;
     uint32_t rx_ring;
     uint32_t tx_ring;
+    uint32_t mtu;         /* that it is set to; 0: the driver's */
+    uint32_t buffer_size; /* with the headroom */
     unsigned queue_count;
     struct tb_port_queue **queues;
     uint64_t counters_due_ns;
     struct rte_eth_stats counters;
+    uint64_t oversized;
+    struct tb_follower *follower; /* lasts while the rest is opened again; NULL if it never is */
 };
 
 extern const struct tb_driver tb_memif_driver, tb_af_packet_driver, tb_af_xdp_driver;
+
+/* device.c: one life of a device */
+bool tb_device_set_up(struct tb_device *device, const struct tb_device_spec *spec,
+                      unsigned queue_count, const int *nodes, struct tb_error *error);
+/* Also after a failed set-up. False if the driver is stuck, and may yet use its memory. */
+bool tb_device_release(struct tb_device *device);
+struct tb_queue *tb_device_own_queue(struct tb_device *device, unsigned index);
+void tb_device_poll_open(struct tb_device *device, struct tb_device_status *status);
+
+/* follow.c */
+bool tb_follower_create(struct tb_device *device, const struct tb_device_spec *spec,
+                        const int *nodes, struct tb_error *error);
+void tb_follower_destroy(struct tb_follower *follower);
+unsigned tb_follower_queue_count(const struct tb_follower *follower);
+struct tb_queue *tb_follower_queue(struct tb_follower *follower, unsigned index);
+void tb_follower_poll(struct tb_device *device, struct tb_device_status *status);
 
 /* log.c: DPDK's messages are kept, to explain a failure. */
 void tb_log_capture(bool echo);
@@ -98,11 +122,14 @@ bool tb_fail_dpdk(struct tb_error *error, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 
 /* ethdev.c */
+bool tb_ethdev_find(struct tb_device *device);
 bool tb_ethdev_probe(struct tb_device *device, struct tb_error *error);
 bool tb_ethdev_configure(struct tb_device *device, const int *nodes, struct tb_error *error);
 bool tb_ethdev_start(struct tb_device *device, struct tb_error *error);
 bool tb_ethdev_accept_frames(struct tb_device *device, struct tb_error *error);
 bool tb_ethdev_link_up(const struct tb_device *device);
+/* Frames that were dropped for their length, if the driver counts them apart. */
+uint64_t tb_ethdev_oversized(const struct tb_device *device);
 void tb_ethdev_close(struct tb_device *device);
 
 /* pool.c */
@@ -110,6 +137,8 @@ void tb_ethdev_close(struct tb_device *device);
 #define TB_DEFAULT_RX_RING 4096
 #define TB_DEFAULT_TX_RING 1024
 #define TB_XDP_EXTRA_SLOTS 4096 /* the fill and completion rings of AF_XDP */
+/* Of a buffer that holds a whole frame on a link of that MTU. */
+uint32_t tb_pool_buffer_size(uint32_t mtu);
 unsigned tb_pool_buffer_count(unsigned ring_slots);
 struct rte_mempool *tb_pool_create(const struct tb_device *device, unsigned index, int node);
 
@@ -118,12 +147,12 @@ uint64_t tb_flow_rss_types(const struct tb_device *device);
 void tb_flow_install(struct tb_device *device);
 
 /* queue.c */
+/* A worker writes its queue all the time, so that gets pages of its own on the worker's node. */
+void *tb_queue_allocate(size_t size, int node);
 void tb_queue_init(struct tb_port_queue *queue, const struct tb_device *device, unsigned index);
 /* Makes the queue obey `open`, and take its depth from `ring_size`. */
 void tb_queue_use_gate(struct tb_port_queue *queue);
 void tb_queue_gate_sending(struct tb_port_queue *queue);
-/* Takes the lent buffers back, except for the first `sent`, which the driver now owns. */
-void tb_queue_reclaim(struct tb_port_queue *queue, unsigned sent);
 void tb_queue_release(struct tb_port_queue *queue);
 
 /* stamps.c */

@@ -29,7 +29,7 @@
 #define WAIT_STEP_US 50
 #define CLOSE_WAIT_NS (2 * TB_SECOND)
 #define MAX_RING 16384
-/* An odd number of cache lines, so that slots spread over the cache; no frame of ours is split. */
+/* An odd number of cache lines, so that slots spread over the cache; no usual frame is split. */
 #define SLOT_BYTES 1600
 #define HOOK_NAME "rte_intr_callback_unregister"
 
@@ -75,8 +75,11 @@ static void open_gates(struct memif *memif)
         if (slots == 0 || (slots < 0 && i > 0 && memif->server))
             continue;
         atomic_store(&queue->ring_size, slots > 0 ? slots : TB_BURST);
-        queue->memif = slots > 0 ? tb_memif_view(device->port, i, slots, memif->server)
-                                 : (struct tb_memif_view){0};
+        queue->memif = queue->memif_sending = (struct tb_memif_view){0};
+        if (slots > 0) {
+            queue->memif = tb_memif_view(device->port, i, false, memif->server);
+            queue->memif_sending = tb_memif_view(device->port, i, true, memif->server);
+        }
         atomic_store(&queue->open, true);
     }
     memif->connected = true;

@@ -1,7 +1,8 @@
 /*
  * A look into a memif receive ring, past the driver, which neither says how full it is nor
  * prefetches. Its slots were last touched on another core, so without that every frame waits out a
- * cache miss. Nothing here writes, and it is valid only while the queue's gate is open.
+ * cache miss. The sending ring is only looked into around long frames. Either view is valid only
+ * while the queue's gate is open.
  *
  * compat.h finds the ring and its size through the driver's private records. If a DPDK release has
  * moved them, nothing is prefetched and any long backlog is taken for a full ring. If even the size
@@ -30,12 +31,28 @@ struct tb_memif_shared_ring {
 };
 
 struct tb_memif_view {
-    const struct tb_memif_shared_ring *ring; /* NULL: it could not be found */
-    const uint8_t *region;                   /* the first; frames in others are not prefetched */
+    struct tb_memif_shared_ring *ring; /* NULL: it could not be found */
+    const uint8_t *region;             /* the first; frames in others are not prefetched */
     uint32_t size;
     uint16_t prefetched; /* the slot up to which that is done */
     bool server;
+    bool chained; /* a frame that was sent took several slots */
 };
+
+/*
+ * Clears the flags of up to `count` of the next slots to send in, and returns how many are free.
+ * Before DPDK 26.03 a slot that once began a long frame would say so of every later one.
+ */
+static inline unsigned tb_memif_clear_ahead(const struct tb_memif_view *view, unsigned count)
+{
+    struct tb_memif_shared_ring *ring = view->ring;
+    uint16_t head = __atomic_load_n(&ring->head, __ATOMIC_ACQUIRE);
+    uint16_t tail = __atomic_load_n(&ring->tail, __ATOMIC_ACQUIRE);
+    unsigned room = (uint16_t)(view->server ? head - tail : tail + (int)view->size - head);
+    for (unsigned i = 0; i < count && i < room; i++)
+        ring->slots[((view->server ? tail : head) + i) & (view->size - 1)].flags = 0;
+    return room;
+}
 
 /* Fetches this burst's frames and the next one's, and returns how many frames are waiting. */
 static inline unsigned tb_memif_prefetch(struct tb_memif_view *view)

@@ -35,7 +35,7 @@ int tb_netdev_socket(const struct tb_netdev *netdev)
     return fd;
 }
 
-static bool find_interface(struct tb_netdev *netdev, const struct tb_device *device,
+static bool find_interface(struct tb_netdev *netdev, struct tb_device *device,
                            struct tb_error *error)
 {
     if (!tb_args_get(&device->args, "iface", netdev->name, sizeof(netdev->name)))
@@ -53,6 +53,7 @@ static bool find_interface(struct tb_netdev *netdev, const struct tb_device *dev
     struct ifreq request;
     if (netdev->control < 0 || !ask(netdev, SIOCGIFHWADDR, &request))
         return tb_fail(error, "%s: cannot open it: %s", netdev->name, strerror(errno));
+    memcpy(device->mac.bytes, request.ifr_hwaddr.sa_data, sizeof(device->mac.bytes));
     sa_family_t type = request.ifr_hwaddr.sa_family;
     return type == ARPHRD_ETHER || type == ARPHRD_LOOPBACK ||
            tb_fail(error, "%s is not an Ethernet interface", netdev->name);
@@ -78,14 +79,9 @@ static bool join(const struct tb_netdev *netdev, unsigned short type)
                       sizeof(request)) == 0;
 }
 
-bool tb_netdev_start(struct tb_device *device, struct tb_error *error)
+bool tb_netdev_open_filters(struct tb_device *device, struct tb_error *error)
 {
     const struct tb_netdev *netdev = device->state;
-    /* Starting writes DPDK's idea of this flag to the interface. */
-    if (flags(netdev) & IFF_PROMISC)
-        rte_eth_promiscuous_enable(device->port);
-    if (!tb_ethdev_start(device, error))
-        return false;
     if (!join(netdev, PACKET_MR_ALLMULTI) ||
         (device->promiscuous && !join(netdev, PACKET_MR_PROMISC)))
         return tb_fail(error, "%s: cannot open its receive filter: %s", netdev->name,
@@ -93,9 +89,38 @@ bool tb_netdev_start(struct tb_device *device, struct tb_error *error)
     return true;
 }
 
-bool tb_netdev_link_up(const struct tb_netdev *netdev)
+bool tb_netdev_start(struct tb_device *device, struct tb_error *error)
 {
-    return (flags(netdev) & (IFF_UP | IFF_RUNNING)) == (IFF_UP | IFF_RUNNING);
+    /* Starting writes DPDK's idea of this flag to the interface. */
+    if (flags(device->state) & IFF_PROMISC)
+        rte_eth_promiscuous_enable(device->port);
+    return tb_ethdev_start(device, error) && tb_netdev_open_filters(device, error);
+}
+
+unsigned tb_netdev_mtu(const struct tb_netdev *netdev)
+{
+    struct ifreq request;
+    return ask(netdev, SIOCGIFMTU, &request) ? request.ifr_mtu : RTE_ETHER_MTU;
+}
+
+void tb_netdev_poll(struct tb_device *device, struct tb_device_status *status)
+{
+    const struct tb_netdev *netdev = device->state;
+    struct ifreq request;
+    if (ask(netdev, SIOCGIFHWADDR, &request))
+        memcpy(device->mac.bytes, request.ifr_hwaddr.sa_data, sizeof(device->mac.bytes));
+    status->mac = device->mac;
+    status->link_up = (flags(netdev) & (IFF_UP | IFF_RUNNING)) == (IFF_UP | IFF_RUNNING);
+}
+
+/* The kernel unbinds a socket for good, even if the next interface gets the same index. */
+bool tb_netdev_is_gone(const struct tb_device *device)
+{
+    const struct tb_netdev *netdev = device->state;
+    struct sockaddr_ll address = {0};
+    return getsockname(netdev->control, (struct sockaddr *)&address,
+                       &(socklen_t){sizeof(address)}) == 0 &&
+           address.sll_ifindex != (int)netdev->index;
 }
 
 bool tb_netdev_close(struct tb_device *device)

@@ -9,7 +9,8 @@ struct tb_netdev {
     char name[TB_DEVICE_NAME_MAX];
     unsigned index;
     int control;                       /* a packet socket that receives nothing */
-    int sockets[TB_NETDEV_MAX_QUEUES]; /* the driver's, one for each queue */
+    int sockets[TB_NETDEV_MAX_QUEUES]; /* the AF_XDP driver's, one for each queue */
+    struct tb_packet_queue *queues[TB_NETDEV_MAX_QUEUES]; /* AF_PACKET's */
     unsigned socket_count;
     uint64_t kernel_drops;
 };
@@ -18,7 +19,12 @@ struct tb_netdev {
 struct tb_netdev *tb_netdev_open(struct tb_device *device, struct tb_error *error);
 /* A packet socket on the interface that receives nothing; or -1. */
 int tb_netdev_socket(const struct tb_netdev *netdev);
-/* Starts the port and opens the interface's filters, leaving its flags as they are. */
+/* Opens the interface's filters, leaving its flags as they are. */
+bool tb_netdev_open_filters(struct tb_device *device, struct tb_error *error);
+/* The same, after starting DPDK's port. */
 bool tb_netdev_start(struct tb_device *device, struct tb_error *error);
-bool tb_netdev_link_up(const struct tb_netdev *netdev);
+unsigned tb_netdev_mtu(const struct tb_netdev *netdev);
+/* Gives the link's state and its MAC address. */
+void tb_netdev_poll(struct tb_device *device, struct tb_device_status *status);
+bool tb_netdev_is_gone(const struct tb_device *device);
 bool tb_netdev_close(struct tb_device *device);

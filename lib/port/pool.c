@@ -12,12 +12,19 @@ unsigned tb_pool_buffer_count(unsigned ring_slots)
     return ring_slots + SPARE_BUFFERS;
 }
 
-static struct rte_mempool *create(const char *name, unsigned count, unsigned flags, int node)
+uint32_t tb_pool_buffer_size(uint32_t mtu)
 {
-    struct rte_pktmbuf_pool_private layout = {.mbuf_data_room_size = RTE_MBUF_DEFAULT_BUF_SIZE};
-    struct rte_mempool *pool =
-        rte_mempool_create_empty(name, count, sizeof(struct rte_mbuf) + RTE_MBUF_DEFAULT_BUF_SIZE,
-                                 CACHE_SIZE, sizeof(layout), node, flags);
+    /* Drivers round the room down to whole KiB. */
+    return RTE_MAX(RTE_PKTMBUF_HEADROOM + RTE_ALIGN_CEIL(mtu + TB_LINK_OVERHEAD, 1024),
+                   (uint32_t)RTE_MBUF_DEFAULT_BUF_SIZE);
+}
+
+static struct rte_mempool *create(const char *name, unsigned count, uint32_t size, unsigned flags,
+                                  int node)
+{
+    struct rte_pktmbuf_pool_private layout = {.mbuf_data_room_size = size};
+    struct rte_mempool *pool = rte_mempool_create_empty(name, count, sizeof(struct rte_mbuf) + size,
+                                                        CACHE_SIZE, sizeof(layout), node, flags);
     if (!pool)
         return NULL;
     if (rte_mempool_set_ops_byname(pool, rte_mbuf_best_mempool_ops(), NULL) == 0) {
@@ -43,6 +50,7 @@ struct rte_mempool *tb_pool_create(const struct tb_device *device, unsigned inde
     unsigned flags = device->driver->software ? RTE_MEMPOOL_F_NO_IOVA_CONTIG : 0;
 
     /* Without hugepages DPDK has one heap, whatever the node. */
-    struct rte_mempool *pool = create(name, tb_pool_buffer_count(slots), flags, node);
-    return pool ? pool : create(name, tb_pool_buffer_count(slots), flags, SOCKET_ID_ANY);
+    unsigned count = tb_pool_buffer_count(slots);
+    struct rte_mempool *pool = create(name, count, device->buffer_size, flags, node);
+    return pool ? pool : create(name, count, device->buffer_size, flags, SOCKET_ID_ANY);
 }

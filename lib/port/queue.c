@@ -1,15 +1,18 @@
 /* The calls that a worker makes on an ethdev queue. */
 #include "port/internal.h"
 
+#include <numa.h>
 #include <rte_prefetch.h>
+#include <sys/mman.h>
 
 #include "port/tsc.h"
+#include "wire/vlan.h"
 
 /* Vector drivers round a request down to a multiple of 4 or 8, and answer a smaller one with 0. */
 #define REQUEST_STEP 8
 /* A NIC's ring is refilled in batches, so it overflows while this many slots are still unarmed. */
 #define REFILL_SLACK 64
-#define VLAN_ID_MASK 0xfff
+#define MEMIF_CHAIN_MOST (TB_FRAME_MAX / 256 + 1) /* slots, even if the client made them small */
 
 static inline struct tb_port_queue *port_queue(struct tb_queue *queue)
 {
@@ -56,6 +59,26 @@ static bool ring_was_full(const struct tb_port_queue *queue)
     return rte_eth_rx_descriptor_status(queue->port, queue->index, offset) == RTE_ETH_RX_DESC_DONE;
 }
 
+/* A frame that came in several buffers is copied into one piece. */
+static __attribute__((noinline, cold)) void join_chains(struct tb_port_queue *queue,
+                                                        struct tb_burst *burst)
+{
+    for (unsigned i = 0, used = 0; i < queue->held_count; i++) {
+        const struct rte_mbuf *buffer = queue->held[i];
+        struct tb_frame *frame = &burst->frames[i];
+        if (buffer->nb_segs == 1)
+            continue;
+        uint8_t *joined = queue->joined[used++];
+        frame->data = joined;
+        for (frame->size = 0; buffer; buffer = buffer->next) {
+            uint32_t size = RTE_MIN((uint32_t)buffer->data_len, TB_FRAME_MAX - frame->size);
+            memcpy(joined + frame->size, rte_pktmbuf_mtod(buffer, const void *), size);
+            frame->size += size;
+            frame->cut |= size < buffer->data_len;
+        }
+    }
+}
+
 static inline void describe(struct tb_port_queue *queue, struct tb_burst *burst, bool empty)
 {
     unsigned count = queue->held_count, segments = 1;
@@ -65,10 +88,14 @@ static inline void describe(struct tb_port_queue *queue, struct tb_burst *burst,
         frame->data = rte_pktmbuf_mtod(buffer, const uint8_t *);
         rte_prefetch0(frame->data);
         frame->size = buffer->data_len;
-        frame->vlan =
-            buffer->ol_flags & RTE_MBUF_F_RX_VLAN_STRIPPED ? buffer->vlan_tci & VLAN_ID_MASK : 0;
+        frame->vlan = 0;
+        frame->service_tag = frame->cut = false;
+        if (unlikely(buffer->ol_flags & RTE_MBUF_F_RX_VLAN_STRIPPED))
+            frame->vlan = buffer->vlan_tci & TB_VLAN_ID_MASK;
         segments |= buffer->nb_segs;
     }
+    if (unlikely(segments != 1))
+        join_chains(queue, burst);
     queue->held_plain = queue->plain_buffers && segments == 1;
 
     burst->count = count;
@@ -92,10 +119,18 @@ static void receive_stamped(struct tb_queue *base, struct tb_burst *burst)
     tb_stamps_apply(&queue->stamps, queue->held, burst);
 }
 
+/* Takes the lent buffers back, except for the first `sent`, which the driver now owns. */
+static void reclaim(struct tb_port_queue *queue, unsigned sent)
+{
+    if (queue->lent_count > sent)
+        rte_mempool_put_bulk(queue->pool, (void **)queue->lent + sent, queue->lent_count - sent);
+    queue->lent_count = 0;
+}
+
 static unsigned reserve(struct tb_queue *base, uint8_t **buffers, unsigned count)
 {
     struct tb_port_queue *queue = port_queue(base);
-    tb_queue_reclaim(queue, 0);
+    reclaim(queue, 0);
     count = RTE_MIN(count, (unsigned)TB_BURST);
     while (count > 0 && rte_pktmbuf_alloc_bulk(queue->pool, queue->lent, count) != 0)
         count /= 2;
@@ -103,13 +138,6 @@ static unsigned reserve(struct tb_queue *base, uint8_t **buffers, unsigned count
         buffers[i] = rte_pktmbuf_mtod(queue->lent[i], uint8_t *);
     queue->lent_count = count;
     return count;
-}
-
-void tb_queue_reclaim(struct tb_port_queue *queue, unsigned sent)
-{
-    if (queue->lent_count > sent)
-        rte_mempool_put_bulk(queue->pool, (void **)queue->lent + sent, queue->lent_count - sent);
-    queue->lent_count = 0;
 }
 
 static unsigned send_lent(struct tb_queue *base, const uint16_t *sizes, unsigned count)
@@ -123,8 +151,44 @@ static unsigned send_lent(struct tb_queue *base, const uint16_t *sizes, unsigned
         taken = rte_eth_tx_burst(queue->port, queue->index, queue->lent + sent, count - sent);
         sent += taken;
     }
-    tb_queue_reclaim(queue, sent);
+    reclaim(queue, sent);
     return sent;
+}
+
+/* As many buffers as the frame needs; NULL if there are too few. */
+static struct rte_mbuf *chain_of(struct tb_port_queue *queue, const uint8_t *frame, size_t size)
+{
+    struct rte_mbuf *first = NULL;
+    for (size_t at = 0; at < size;) {
+        struct rte_mbuf *buffer = rte_pktmbuf_alloc(queue->pool);
+        if (!buffer) {
+            rte_pktmbuf_free(first);
+            return NULL;
+        }
+        uint16_t part = RTE_MIN(size - at, (size_t)rte_pktmbuf_tailroom(buffer));
+        memcpy(rte_pktmbuf_mtod(buffer, void *), frame + at, part);
+        buffer->pkt_len = buffer->data_len = part;
+        at += part;
+        if (first)
+            rte_pktmbuf_chain(first, buffer);
+        else
+            first = buffer;
+    }
+    return first;
+}
+
+static enum tb_drop send_long(struct tb_queue *base, const uint8_t *frame, size_t size)
+{
+    struct tb_port_queue *queue = port_queue(base);
+    if (size > queue->longest)
+        return TB_DROP_TOO_LONG;
+    struct rte_mbuf *chain = chain_of(queue, frame, size);
+    if (!chain)
+        return TB_DROP_NO_BUFFER;
+    if (rte_eth_tx_burst(queue->port, queue->index, &chain, 1) == 1)
+        return TB_ACCEPT;
+    rte_pktmbuf_free(chain);
+    return TB_DROP_TX_FULL;
 }
 
 /* Whoever closes the gate does the mirror image, so one of the two always sees the other. */
@@ -156,9 +220,44 @@ static void receive_gated(struct tb_queue *base, struct tb_burst *burst)
 static unsigned send_gated(struct tb_queue *base, const uint16_t *sizes, unsigned count)
 {
     struct tb_port_queue *queue = port_queue(base);
-    unsigned sent = send_lent(base, sizes, enter_gate(queue) ? count : 0);
+    bool open = enter_gate(queue);
+    if (open && unlikely(queue->memif_sending.chained))
+        tb_memif_clear_ahead(&queue->memif_sending, count);
+    unsigned sent = send_lent(base, sizes, open ? count : 0);
     leave_gate(queue);
     return sent;
+}
+
+/* The driver overruns the ring if it runs out of slots within a frame. */
+static enum tb_drop make_memif_ready(struct tb_memif_view *view)
+{
+    if (!view->ring)
+        return TB_DROP_TOO_LONG;
+    view->chained = true;
+    return tb_memif_clear_ahead(view, 1) > MEMIF_CHAIN_MOST ? TB_ACCEPT : TB_DROP_TX_FULL;
+}
+
+static enum tb_drop send_long_gated(struct tb_queue *base, const uint8_t *frame, size_t size)
+{
+    struct tb_port_queue *queue = port_queue(base);
+    enum tb_drop drop = enter_gate(queue) ? TB_ACCEPT : TB_DROP_LINK_DOWN;
+    if (drop == TB_ACCEPT && base->receive == receive_gated)
+        drop = make_memif_ready(&queue->memif_sending);
+    if (drop == TB_ACCEPT)
+        drop = send_long(base, frame, size);
+    leave_gate(queue);
+    return drop;
+}
+
+void *tb_queue_allocate(size_t size, int node)
+{
+    void *queue = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (queue == MAP_FAILED)
+        return NULL;
+    madvise(queue, size, MADV_NOHUGEPAGE); /* its room for long frames may never be touched */
+    if (node >= 0 && numa_available() == 0 && numa_num_configured_nodes() > 1)
+        numa_tonode_memory(queue, size, node);
+    return queue;
 }
 
 void tb_queue_init(struct tb_port_queue *queue, const struct tb_device *device, unsigned index)
@@ -169,6 +268,7 @@ void tb_queue_init(struct tb_port_queue *queue, const struct tb_device *device, 
         .receive = device->stamped ? receive_stamped : receive,
         .reserve = reserve,
         .send = send_lent,
+        .send_long = send_long,
         .depth = hardware ? device->rx_ring - REFILL_SLACK : device->rx_ring,
     };
     queue->port = device->port;
@@ -177,12 +277,16 @@ void tb_queue_init(struct tb_port_queue *queue, const struct tb_device *device, 
     queue->plain_buffers = driver->copies;
     /* mlx5 answers by walking the whole ring. */
     queue->probes_ring = hardware && !strstr(device->info.driver_name, "mlx5");
-    queue->tx_socket = -1;
+    /* A driver that copies takes a chain at no cost to other frames. A NIC's does not. */
+    queue->longest = driver->copies     ? TB_FRAME_MAX
+                     : driver->software ? device->buffer_size - RTE_PKTMBUF_HEADROOM
+                                        : device->mtu + TB_LINK_OVERHEAD;
 }
 
 void tb_queue_gate_sending(struct tb_port_queue *queue)
 {
     queue->queue.send = send_gated;
+    queue->queue.send_long = send_long_gated;
 }
 
 void tb_queue_use_gate(struct tb_port_queue *queue)
@@ -195,5 +299,5 @@ void tb_queue_use_gate(struct tb_port_queue *queue)
 void tb_queue_release(struct tb_port_queue *queue)
 {
     free_held(queue);
-    tb_queue_reclaim(queue, 0);
+    reclaim(queue, 0);
 }

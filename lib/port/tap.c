@@ -25,13 +25,12 @@ static bool attach(int fd, struct ifreq *request, struct tb_error *error)
     return tb_fail(error, "tap %s: cannot make it: %s", name, strerror(errno));
 }
 
-static bool bring_up(struct ifreq *request, const struct tb_mac *mac, struct tb_error *error)
+static bool bring_up(int fd, struct ifreq *request, const struct tb_mac *mac,
+                     struct tb_error *error)
 {
     int control = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-    request->ifr_hwaddr.sa_family = ARPHRD_ETHER;
-    memcpy(request->ifr_hwaddr.sa_data, mac->bytes, sizeof(mac->bytes));
-    bool done = control >= 0 && ioctl(control, SIOCSIFHWADDR, request) == 0 &&
-                ioctl(control, SIOCGIFFLAGS, request) == 0;
+    bool done =
+        control >= 0 && tb_tap_set_mac(fd, mac) && ioctl(control, SIOCGIFFLAGS, request) == 0;
     request->ifr_flags |= IFF_UP;
     if (!done || ioctl(control, SIOCSIFFLAGS, request) < 0)
         done = tb_fail(error, "tap %s: cannot set its address and bring it up: %s",
@@ -58,7 +57,7 @@ int tb_tap_open(const char *name, const struct tb_mac *mac, struct tb_error *err
     }
     struct ifreq request = {0};
     memcpy(request.ifr_name, name, size + 1);
-    if (attach(fd, &request, error) && bring_up(&request, mac, error))
+    if (attach(fd, &request, error) && bring_up(fd, &request, mac, error))
         return fd;
     close(fd);
     return -1;
@@ -68,4 +67,11 @@ bool tb_tap_set_carrier(int fd, bool up)
 {
     int carrier = up;
     return ioctl(fd, TUNSETCARRIER, &carrier) == 0;
+}
+
+bool tb_tap_set_mac(int fd, const struct tb_mac *mac)
+{
+    struct ifreq request = {.ifr_hwaddr.sa_family = ARPHRD_ETHER};
+    memcpy(request.ifr_hwaddr.sa_data, mac->bytes, sizeof(mac->bytes));
+    return ioctl(fd, SIOCSIFHWADDR, &request) == 0;
 }

@@ -13,3 +13,4 @@
  */
 int tb_tap_open(const char *name, const struct tb_mac *mac, struct tb_error *error);
 bool tb_tap_set_carrier(int fd, bool up);
+bool tb_tap_set_mac(int fd, const struct tb_mac *mac);

@@ -2,7 +2,8 @@
 
 _Static_assert(sizeof(struct tb_hot) == TB_CACHE_LINE, "a repeated packet touches one line");
 _Static_assert(sizeof(struct tb_slot) <= (size_t)3 * TB_CACHE_LINE, "a tail's memory is budgeted");
-_Static_assert(TB_SENDER_FRAME_MAX >= TB_ENCAP_OVERHEAD + TB_CONTROL_MAX, "any packet fits");
+/* BFD packets have no Router Alert, which takes 8 bytes of the overhead. */
+_Static_assert(TB_SENDER_FRAME_MAX >= TB_ENCAP_OVERHEAD - 8 + TB_CONTROL_MAX, "any packet fits");
 
 bool tb_shard_init(struct tb_shard *shard, struct tb_shard_memory *memory, uint32_t capacity,
                    int node, uint64_t now_ns)

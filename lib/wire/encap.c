@@ -3,7 +3,7 @@
 #include "wire/bytes.h"
 #include "wire/checksum.h"
 #include "wire/layout.h"
-#include "wire/packet.h"
+#include "wire/vlan.h"
 
 enum {
     IPV4_DONT_FRAGMENT = 0x4000,
@@ -24,11 +24,8 @@ static uint8_t *put_ethernet(uint8_t *at, const struct tb_encap *encap, uint16_t
 {
     at = put_bytes(at, &encap->dst_mac, sizeof(encap->dst_mac));
     at = put_bytes(at, &encap->src_mac, sizeof(encap->src_mac));
-    if (encap->vlan != 0) {
-        tb_put16(at, TB_ETHER_VLAN);
-        tb_put16(at + 2, (encap->dscp >> 3) << 13 | encap->vlan);
-        at += TB_VLAN_SIZE;
-    }
+    if (encap->vlan != 0)
+        at += tb_vlan_write(at - TB_MACS_SIZE, encap->vlan, encap->inner_vlan, encap->dscp >> 3);
     tb_put16(at, ethertype);
     return at + 2;
 }

@@ -8,7 +8,7 @@
 #include "wire/addr.h"
 
 #define TB_PUSH_MAX 8         /* labels that we push, without the GAL */
-#define TB_ENCAP_OVERHEAD 106 /* the most that tb_encap_build adds to a payload */
+#define TB_ENCAP_OVERHEAD 110 /* the most that tb_encap_build adds to a payload */
 #define TB_DSCP_CS6 48
 
 struct tb_encap {
@@ -16,8 +16,8 @@ struct tb_encap {
     struct tb_addr src;           /* also the Source Address TLV of channel 0x0013 */
     struct tb_addr dst;
     struct tb_mac src_mac, dst_mac;
-    uint16_t vlan;    /* 0: untagged */
-    uint16_t channel; /* G-ACh channel, under a GAL; 0: IP and UDP */
+    uint16_t vlan, inner_vlan; /* 0: no such tag */
+    uint16_t channel;          /* G-ACh channel, under a GAL; 0: IP and UDP */
     uint16_t src_port, dst_port;
     uint8_t label_count;
     uint8_t ttl;            /* IP's; labels carry 255 */
@@ -36,6 +36,6 @@ size_t tb_encap_build(const struct tb_encap *encap, const uint8_t *payload, size
 size_t tb_encap_message(const struct tb_encap *encap, uint8_t protocol, bool router_alert,
                         const uint8_t *message, size_t message_size, uint8_t *frame);
 
-/* The same with only Ethernet and the VLAN tag. */
+/* The same with only Ethernet and the VLAN tags. */
 size_t tb_encap_ethernet(const struct tb_encap *encap, uint16_t ethertype, const uint8_t *payload,
                          size_t payload_size, uint8_t *frame);

@@ -11,6 +11,7 @@ wire_sources = files(
   'lsp_ping.c',
   'offload.c',
   'packet.c',
+  'vlan.c',
 )
 wire_needs = [base_dep]
 wire_dep = declare_dependency(

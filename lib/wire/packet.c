@@ -8,6 +8,7 @@
 #include "wire/checksum.h"
 #include "wire/layout.h"
 #include "wire/udp.h"
+#include "wire/vlan.h"
 
 /* Inlined into each caller, so that the IP version is a constant. */
 #define SPECIALISED static inline __attribute__((always_inline))
@@ -26,14 +27,9 @@ struct datagram {
     bool fragment; /* the first of several; later ones cannot be told from other traffic */
 };
 
-static inline bool is_vlan(uint16_t ethertype)
-{
-    return ethertype == TB_ETHER_VLAN || ethertype == TB_ETHER_SERVICE_VLAN;
-}
-
 uint16_t tb_frame_vlan(const uint8_t *frame, size_t size)
 {
-    if (size < TB_ETHER_SIZE + TB_VLAN_SIZE || !is_vlan(tb_get16(frame + 12)))
+    if (size < TB_ETHER_SIZE + TB_VLAN_SIZE || !tb_is_vlan_type(tb_get16(frame + 12)))
         return 0;
     return tb_get16(frame + TB_ETHER_SIZE) & 0xfff;
 }
@@ -319,33 +315,45 @@ static inline enum tb_drop parse_labels(const uint8_t *frame, size_t size, size_
     return TB_ACCEPT;
 }
 
-enum tb_drop tb_packet_parse(const uint8_t *frame, size_t size, unsigned options,
-                             struct tb_packet *packet)
+/* Where what the Ethernet header and its tags carry begins. Its type is just before. */
+static inline size_t link_header_size(const uint8_t *frame, size_t size)
 {
-    if (size > UINT16_MAX)
-        return TB_DROP_TOO_LONG;
-    if (size < TB_ETHER_SIZE + TB_VLAN_SIZE)
-        return TB_DROP_TRUNCATED;
-    size_t at = TB_ETHER_SIZE + (is_vlan(tb_get16(frame + 12)) ? TB_VLAN_SIZE : 0);
-    uint16_t ethertype = tb_get16(frame + at - 2);
-    memcpy(&packet->src_mac, frame + 6, sizeof(packet->src_mac));
-
-    bool gal = false;
-    if (ethertype == TB_ETHER_MPLS || ethertype == TB_ETHER_MPLS_UPSTREAM) {
-        enum tb_drop drop = parse_labels(frame, size, &at, &gal, packet);
-        if (drop != TB_ACCEPT)
-            return drop;
-        if (at == size)
-            return TB_DROP_TRUNCATED;
-        ethertype = frame[at] >> 4 == 4 ? TB_ETHER_IPV4 : frame[at] >> 4 == 6 ? TB_ETHER_IPV6 : 0;
-    } else {
-        memset(packet->labels, 0, sizeof(packet->labels));
-        packet->label_count = packet->stack_depth = packet->label_ttl = 0;
+    size_t at = TB_ETHER_SIZE;
+    for (unsigned i = 0; i < TB_VLAN_TAGS_MAX; i++, at += TB_VLAN_SIZE) {
+        if (!tb_is_vlan_type(tb_get16(frame + at - 2)) || at + TB_VLAN_SIZE > size)
+            break;
     }
-    packet->network_offset = at;
-    if (gal)
-        return parse_gach(frame, size, at, packet);
+    return at;
+}
 
+static inline bool is_mpls(uint16_t ethertype)
+{
+    return ethertype == TB_ETHER_MPLS || ethertype == TB_ETHER_MPLS_UPSTREAM;
+}
+
+static inline uint16_t type_under_labels(const uint8_t *header)
+{
+    return header[0] >> 4 == 4 ? TB_ETHER_IPV4 : header[0] >> 4 == 6 ? TB_ETHER_IPV6 : 0;
+}
+
+/*
+ * RFC 3032 §2.1: a stack that names no LSP is popped, and the IP header decides. One that is
+ * addressed to no host still marks the end of an LSP (RFC 8029 §4.3).
+ */
+static bool is_routed(const uint8_t *header, size_t size)
+{
+    uint16_t type = type_under_labels(header);
+    bool ipv6 = type == TB_ETHER_IPV6;
+    if (type == 0 || size < (ipv6 ? TB_IPV6_SIZE : TB_IPV4_SIZE))
+        return false;
+    struct tb_addr destination = tb_addr_from(ipv6 ? TB_IPV6 : TB_IPV4, header + (ipv6 ? 24 : 16));
+    return !tb_addr_is_lsp_inner(&destination);
+}
+
+static inline enum tb_drop parse_network(const uint8_t *frame, size_t size, size_t at,
+                                         uint16_t ethertype, unsigned options,
+                                         struct tb_packet *packet)
+{
     packet->channel = 0;
     if (ethertype == TB_ETHER_IPV4)
         return parse_ipv4(frame, size, at, options, packet);
@@ -356,4 +364,73 @@ enum tb_drop tb_packet_parse(const uint8_t *frame, size_t size, unsigned options
     clear_ip_fields(packet);
     set_host_payload(packet, at, size);
     return TB_ACCEPT;
+}
+
+static __attribute__((noinline, cold)) enum tb_drop
+parse_popped(const uint8_t *frame, size_t size, unsigned options, struct tb_packet *packet)
+{
+    size_t at = packet->network_offset;
+    uint8_t label_ttl = packet->label_ttl;
+    packet->stack_depth = packet->label_ttl = 0;
+    enum tb_drop drop =
+        parse_network(frame, size, at, type_under_labels(frame + at), options, packet);
+    /* RFC 3032 §2.4.3: hops that only counted down the label must not pass for none. */
+    if (drop == TB_ACCEPT && label_ttl < packet->ttl)
+        packet->ttl = label_ttl;
+    return drop;
+}
+
+__attribute__((flatten)) enum tb_drop tb_packet_parse(const uint8_t *frame, size_t size,
+                                                      unsigned options, struct tb_packet *packet)
+{
+    if (size > UINT16_MAX)
+        return TB_DROP_TOO_LONG;
+    if (size < TB_ETHER_SIZE + TB_VLAN_SIZE)
+        return TB_DROP_TRUNCATED;
+    size_t at = TB_ETHER_SIZE;
+    uint16_t ethertype = tb_get16(frame + at - 2);
+    if (!is_mpls(ethertype) && ethertype != TB_ETHER_IPV4 && ethertype != TB_ETHER_IPV6) {
+        at = link_header_size(frame, size);
+        ethertype = tb_get16(frame + at - 2);
+    }
+    memcpy(&packet->src_mac, frame + 6, sizeof(packet->src_mac));
+
+    if (is_mpls(ethertype)) {
+        bool gal = false;
+        enum tb_drop drop = parse_labels(frame, size, &at, &gal, packet);
+        if (drop != TB_ACCEPT)
+            return drop;
+        if (at == size)
+            return TB_DROP_TRUNCATED;
+        packet->network_offset = at;
+        if (gal)
+            return parse_gach(frame, size, at, packet);
+        if (packet->label_count == 0 && is_routed(frame + at, size - at))
+            return parse_popped(frame, size, options, packet);
+        ethertype = type_under_labels(frame + at);
+    } else {
+        memset(packet->labels, 0, sizeof(packet->labels));
+        packet->label_count = packet->stack_depth = packet->label_ttl = 0;
+        packet->network_offset = at;
+    }
+    return parse_network(frame, size, at, ethertype, options, packet);
+}
+
+size_t tb_frame_copy_plain(uint8_t *to, const uint8_t *frame, size_t size, bool keep_tags)
+{
+    size_t header = link_header_size(frame, size), body = header, below = header;
+    uint16_t type = tb_get16(frame + header - 2);
+    struct tb_packet stack;
+    bool gal = false;
+    if (is_mpls(type) && parse_labels(frame, size, &below, &gal, &stack) == TB_ACCEPT && !gal &&
+        stack.label_count == 0 && below < size && is_routed(frame + below, size - below)) {
+        body = below;
+        type = type_under_labels(frame + body);
+    }
+    if (!keep_tags)
+        header = TB_ETHER_SIZE;
+    memcpy(to, frame, header - 2);
+    tb_put16(to + header - 2, type);
+    memcpy(to + header, frame + body, size - body);
+    return header + size - body;
 }

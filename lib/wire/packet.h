@@ -22,6 +22,7 @@ enum tb_ethertype {
     TB_ETHER_MPLS = 0x8847,
     TB_ETHER_MPLS_UPSTREAM = 0x8848,
     TB_ETHER_SERVICE_VLAN = 0x88a8,
+    TB_ETHER_OLD_SERVICE_VLAN = 0x9100, /* from before 802.1ad */
 };
 
 enum tb_udp_port {
@@ -62,7 +63,7 @@ struct tb_packet {
     uint16_t payload_size;   /* without padding, where the encapsulation tells */
     uint8_t kind;
     uint8_t label_count; /* in `labels` */
-    uint8_t stack_depth; /* all entries; 0 if unlabelled */
+    uint8_t stack_depth; /* all entries; 0 if unlabelled, or routed under explicit nulls */
     uint8_t label_ttl;   /* of the top entry */
     uint8_t protocol;    /* IP's; 0 for ARP and G-ACh */
     uint8_t ttl;
@@ -73,9 +74,16 @@ struct tb_packet {
 uint16_t tb_frame_vlan(const uint8_t *frame, size_t size);
 
 /*
- * Skips one VLAN tag, checks every layer and, for a Control packet, runs tb_control_parse. Inside
- * an LSP a BFD packet's IP destination must be tb_addr_is_lsp_inner. Whatever is none of
- * tb_packet_kind gives TB_DROP_NOT_BFD, without the cost of its checksums. Never reads past `size`.
+ * Skips up to two VLAN tags, checks every layer and, for a Control packet, runs tb_control_parse.
+ * Inside an LSP a BFD packet's IP destination must be tb_addr_is_lsp_inner. With any other, and
+ * only explicit null labels, a packet is plain IP. Whatever is none of tb_packet_kind gives
+ * TB_DROP_NOT_BFD, without the cost of its checksums. Never reads past `size`.
  */
 enum tb_drop tb_packet_parse(const uint8_t *frame, size_t size, unsigned options,
                              struct tb_packet *packet);
+
+/*
+ * Copies a frame of at least an Ethernet header, without the explicit null labels over a routed
+ * packet, and unless `keep_tags` without its VLAN tags. Returns the size of the copy.
+ */
+size_t tb_frame_copy_plain(uint8_t *to, const uint8_t *frame, size_t size, bool keep_tags);

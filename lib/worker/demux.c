@@ -1,5 +1,5 @@
 /* The full route, first half: parses a frame and finds its session (RFC 8562 §5.13.2). */
-#include "worker/stages.h"
+#include "worker/vlan.h"
 
 /* Where a packet belongs: with a session, or with the entry under which it could open one. */
 struct target {
@@ -142,6 +142,17 @@ static enum tb_drop dispatch(struct tb_worker *worker, struct tb_arrival *arriva
     }
 }
 
+/* A packet that is too long for us says nothing of the path. */
+static __attribute__((noinline)) void refuse(struct tb_worker *worker, unsigned port,
+                                             const struct tb_frame *frame, enum tb_drop drop)
+{
+    if (drop == TB_DROP_TOO_LONG || (drop == TB_DROP_TRUNCATED && frame->cut)) {
+        drop = TB_DROP_TOO_LONG;
+        tb_note_blind(worker, worker->plane->ports[port].device);
+    }
+    tb_drop(worker, drop);
+}
+
 void tb_demux_frame(struct tb_worker *worker, unsigned port, const struct tb_frame *frame,
                     uint64_t arrival_ns)
 {
@@ -163,11 +174,15 @@ void tb_demux_frame(struct tb_worker *worker, unsigned port, const struct tb_fra
         for_kernel = packet->kind == TB_PACKET_HOST;
         drop = dispatch(worker, arrival);
         for_kernel |= drop == TB_DROP_NO_SESSION || drop == TB_DROP_ECHO_REFUSED;
+        if (tb_unlikely(config->hears_tag_types) && drop == TB_ACCEPT)
+            tb_hear_tag_types(worker->plane, port, frame, packet);
     }
-    if (config->tapped && for_kernel)
-        drop = tb_punt(worker, TB_INBOX_TAP, received, frame);
-    if (drop != TB_ACCEPT)
-        tb_drop(worker, drop);
+    if (config->tapped && for_kernel) {
+        if ((drop = tb_punt(worker, TB_INBOX_TAP, received, frame)) != TB_ACCEPT)
+            tb_drop(worker, drop);
+    } else if (drop != TB_ACCEPT) {
+        refuse(worker, port, frame, drop);
+    }
 }
 
 /* The session may have gone since, so it is looked up again. */

@@ -4,7 +4,7 @@
  */
 #include "wire/bytes.h"
 #include "wire/checksum.h"
-#include "worker/stages.h"
+#include "worker/vlan.h"
 
 #define DISCR_AT 4
 #define TOKEN_AT 8
@@ -67,18 +67,18 @@ static enum tb_drop loop_back(struct tb_worker *worker, const struct tb_received
 {
     const struct tb_plane_port *port = &worker->plane->ports[received->port];
     const struct tb_packet *packet = &received->packet;
-    if (frame->size + TB_VLAN_SIZE > TB_FRAME_MAX)
+    if (frame->size > TB_FRAME_MAX)
         return TB_DROP_TOO_LONG;
-    uint8_t *buffer = tb_outbox_buffer(worker, port->device);
-    if (!buffer)
-        return TB_ACCEPT; /* counted already */
 
-    size_t size = tb_copy_frame(buffer, frame, TB_FRAME_MAX);
-    memcpy(buffer, &packet->src_mac, sizeof(struct tb_mac));
-    memcpy(buffer + sizeof(struct tb_mac), &port->mac, sizeof(struct tb_mac));
+    uint8_t buffer[TB_VLAN_SIZE + TB_FRAME_MAX];
+    size_t size = frame->vlan != 0 ? TB_VLAN_SIZE : 0;
+    size += tb_frame_copy_plain(buffer + size, frame->data, frame->size, true);
+    tb_restore_tag(buffer, frame);
+    struct tb_mac macs[] = {packet->src_mac, tb_port_mac(port)};
+    memcpy(buffer, macs, sizeof(macs));
 
     bool ipv6 = packet->src.family == TB_IPV6;
-    uint8_t *ip = buffer + (size - frame->size) + packet->network_offset;
+    uint8_t *ip = buffer + size - (frame->size - packet->network_offset);
     uint8_t *udp = ip + (packet->payload_offset - packet->network_offset) - 8;
     uint8_t *addresses = ip + (ipv6 ? 8 : 12);
     size_t address_size = tb_addr_size(&packet->src), udp_size = packet->payload_size + 8;
@@ -86,7 +86,7 @@ static enum tb_drop loop_back(struct tb_worker *worker, const struct tb_received
         memcpy(addresses, packet->dst.bytes, address_size);
         memcpy(addresses + address_size, packet->src.bytes, address_size);
     }
-    ip[ipv6 ? 7 : 8]--;
+    ip[ipv6 ? 7 : 8] = packet->ttl - 1;
     if (!ipv6) {
         tb_checksum_store(ip + 10, 0);
         tb_checksum_store(ip + 10, tb_checksum(tb_sum(ip, udp - ip)));
@@ -96,7 +96,9 @@ static enum tb_drop loop_back(struct tb_worker *worker, const struct tb_received
     tb_checksum_store(udp + 6,
                       tb_checksum_udp(tb_sum_pseudo(addresses, ipv6, packet->protocol, udp_size) +
                                       tb_sum(udp, udp_size)));
-    tb_outbox_add(worker, port->device, size);
+    if (port->hears_tag_types) /* a long frame leaves at once, before our caller has looked */
+        tb_hear_tag_types(worker->plane, received->port, frame, packet);
+    tb_outbox_copy(worker, port->device, buffer, size);
     return TB_ACCEPT;
 }
 

@@ -1,11 +1,23 @@
 #include "worker/image.h"
 
 #include "wire/udp.h"
+#include "worker/vlan.h"
 
 uint32_t tb_group_cell(const struct tb_plane *plane, const uint8_t *group, bool ipv6)
 {
     struct tb_addr address = tb_addr_from(ipv6 ? TB_IPV6 : TB_IPV4, group);
     return tb_directory_group_path(&plane->directory, &address);
+}
+
+struct tb_glance tb_glance_again(const struct tb_plane *plane, unsigned device,
+                                 const struct tb_frame *frame)
+{
+    size_t tags_size = 0;
+    unsigned port = tb_port_of_frame(&plane->devices[device], frame, &tags_size);
+    struct tb_frame untagged = {.data = frame->data + tags_size, .size = frame->size - tags_size};
+    struct tb_glance glance = tb_glance(plane, plane->devices[device].port_of_vlan, &untagged);
+    glance.port = port;
+    return glance;
 }
 
 /* A bit for each of the first `size` bytes that differs from the image in the hot line. */
@@ -81,6 +93,8 @@ void tb_keep_image(struct tb_worker *worker, const struct tb_arrival *arrival, b
     struct tb_slot *slot = &worker->shard.slots[arrival->slot];
     unsigned device = plane->ports[arrival->received.port].device;
     struct tb_glance glance = tb_glance(plane, plane->devices[device].port_of_vlan, arrival->frame);
+    if (tb_unlikely(glance.port == TB_NO_PORT))
+        glance = tb_glance_again(plane, device, arrival->frame);
 
     /* The image leaves out the port and the top label, so the session's cell must imply them. */
     if (glance.shape == TB_SHAPE_NONE || glance.port != identity->key.port ||

@@ -25,7 +25,7 @@ struct tb_glance {
     const uint8_t *image;
     uint32_t cell;
     uint32_t shape;
-    uint32_t port;
+    uint32_t port; /* TB_NO_PORT also if it takes tb_glance_again to tell */
 };
 
 uint32_t tb_group_cell(const struct tb_plane *plane, const uint8_t *group, bool ipv6);
@@ -48,8 +48,7 @@ tb_glance(const struct tb_plane *plane, const uint8_t *port_of_vlan, const struc
                                port_of_vlan[frame->vlan]};
     uint32_t size = frame->size - TB_ETHER_SIZE, flag = 0;
     if (tb_unlikely(frame->size < TB_ETHER_SIZE + TB_VLAN_SIZE + TB_LABEL_SIZE + TB_IMAGE_LEAST)) {
-        if (frame->vlan == 0)
-            glance.port = port_of_vlan[tb_frame_vlan(frame->data, frame->size)];
+        glance.port = TB_NO_PORT;
         return glance;
     }
 
@@ -73,11 +72,17 @@ tb_glance(const struct tb_plane *plane, const uint8_t *port_of_vlan, const struc
     } else if (type == TB_ETHER_IPV6) {
         glance.cell = tb_ip_cell(plane, glance.image, size, true);
         flag = TB_SHAPE_FLAG;
+    } else {
+        glance.port = TB_NO_PORT;
     }
     if (tb_likely(size <= TB_SHAPE_SIZE))
         glance.shape = flag | size;
     return glance;
 }
+
+/* For any frame, such as one with two VLAN tags. */
+struct tb_glance tb_glance_again(const struct tb_plane *plane, unsigned device,
+                                 const struct tb_frame *frame);
 
 static inline __m128i tb_differ(const uint8_t *a, const uint8_t *b, size_t at)
 {

@@ -18,6 +18,7 @@ worker_sources = files(
   'send.c',
   'sequence.c',
   'session.c',
+  'vlan.c',
   'watch.c',
   'worker.c',
 )

@@ -23,9 +23,10 @@ struct tb_parcel {
     struct tb_packet packet; /* for the host and LSP Ping */
     uint16_t size;
     uint8_t port;
-    bool sent; /* in a capture */
-    uint8_t frame[TB_FRAME_MAX];
+    bool sent;                   /* in a capture */
+    uint8_t frame[TB_FRAME_MAX]; /* on a ring, only `size` bytes of it are the parcel's */
 };
+#define TB_PARCEL_SIZE(frame_size) (offsetof(struct tb_parcel, frame) + (frame_size))
 
 /* A sample of the packets that were refused, so that users can be told why a path is down. */
 struct tb_refusal {

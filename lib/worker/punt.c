@@ -1,15 +1,5 @@
 /* Copies frames for the control thread, at a bounded rate. */
-#include "wire/bytes.h"
-#include "worker/stages.h"
-
-size_t tb_copy_frame(uint8_t *to, const struct tb_frame *frame, size_t most)
-{
-    size_t tag = frame->vlan != 0 ? TB_VLAN_SIZE : 0, size = tb_min(frame->size + tag, most);
-    memcpy(to, frame->data, TB_MACS_SIZE);
-    tb_put32(to + TB_MACS_SIZE, (uint32_t)TB_ETHER_VLAN << 16 | frame->vlan);
-    memcpy(to + TB_MACS_SIZE + tag, frame->data + TB_MACS_SIZE, size - TB_MACS_SIZE - tag);
-    return size;
-}
+#include "worker/vlan.h"
 
 enum tb_drop tb_punt(struct tb_worker *worker, enum tb_inbox inbox,
                      const struct tb_received *received, const struct tb_frame *frame)
@@ -19,12 +9,12 @@ enum tb_drop tb_punt(struct tb_worker *worker, enum tb_inbox inbox,
         [TB_INBOX_PING] = TB_DROP_PING_RATE,
         [TB_INBOX_TAP] = TB_DROP_TAP_FULL,
     };
-    if (frame->size > TB_FRAME_MAX)
+    if (frame->size > TB_FRAME_MAX || (frame->cut && inbox == TB_INBOX_TAP))
         return TB_DROP_TOO_LONG;
     const struct tb_ring *ring = &worker->public.inbox[inbox];
     struct tb_parcel *parcel;
     if (!tb_bucket_take(&worker->inbox_limits[inbox], worker->now_ns) ||
-        !(parcel = tb_ring_claim(ring)))
+        !(parcel = tb_ring_claim_long(ring, TB_PARCEL_SIZE(frame->size))))
         return over_limit[inbox];
 
     parcel->time_ns = received->arrival_ns;
@@ -40,14 +30,17 @@ static void capture(struct tb_worker *worker, const struct tb_frame *frame, uint
                     bool sent)
 {
     const struct tb_ring *ring = &worker->public.inbox[TB_INBOX_CAPTURE];
-    struct tb_parcel *parcel = tb_ring_claim(ring);
+    size_t size = tb_min(frame->size + (frame->vlan != 0 ? TB_VLAN_SIZE : 0), TB_FRAME_MAX);
+    struct tb_parcel *parcel = tb_ring_claim_long(ring, TB_PARCEL_SIZE(size));
     if (!parcel) {
         tb_count(&worker->public.stats.capture_missed, 1);
         return;
     }
     parcel->time_ns = time_ns;
     parcel->sent = sent;
-    parcel->size = tb_copy_frame(parcel->frame, frame, TB_FRAME_MAX);
+    parcel->size = size;
+    size_t start = TB_MACS_SIZE + tb_restore_tag(parcel->frame, frame);
+    memcpy(parcel->frame + start, frame->data + TB_MACS_SIZE, size - start);
     tb_ring_publish(ring);
 }
 
@@ -66,12 +59,14 @@ void tb_capture_received(struct tb_worker *worker, const struct tb_frame *frame,
         capture(worker, frame, arrival_ns, false);
 }
 
-void tb_capture_sent(struct tb_worker *worker, uint32_t slot, const uint8_t *frame, size_t size)
+void tb_capture_sent(struct tb_worker *worker, uint32_t slot, uint8_t *frame, size_t size)
 {
     const struct tb_identity *identity = &worker->identities[slot];
     uint32_t path = identity->key.path;
     if (identity->key.role == TB_ROLE_INGRESS)
         path = worker->shard.senders[slot].route.encap.labels[0];
-    if (is_wanted(worker, identity->entry, path))
-        capture(worker, &(struct tb_frame){frame, size, 0}, worker->now_ns, true);
+    if (!is_wanted(worker, identity->entry, path))
+        return;
+    tb_give_tag_types(worker->plane, worker->shard.senders[slot].device, frame, size);
+    capture(worker, &(struct tb_frame){.data = frame, .size = size}, worker->now_ns, true);
 }

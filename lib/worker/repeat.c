@@ -39,8 +39,28 @@ static inline bool ends_gap(const struct tb_worker *worker, uint32_t slot, uint6
 
 static inline bool is_for_another(const struct tb_plane_port *port, const struct tb_frame *frame)
 {
-    return frame->size >= sizeof(port->mac) && !(frame->data[0] & 1) &&
-           memcmp(frame->data, &port->mac, sizeof(port->mac)) != 0;
+    if (frame->size < sizeof(struct tb_mac) || (frame->data[0] & 1))
+        return false;
+    struct tb_mac own = tb_port_mac(port);
+    return memcmp(frame->data, &own, sizeof(own)) != 0;
+}
+
+/* For a frame whose port the first pass left open. Returns what its cell holds. */
+static __attribute__((noinline)) tb_ref place_late(const struct tb_worker *worker, unsigned device,
+                                                   const struct tb_frame *frame,
+                                                   struct tb_glance *glance)
+{
+    const struct tb_plane *plane = worker->plane;
+    *glance = tb_glance_again(plane, device, frame);
+    if (glance->port == TB_NO_PORT)
+        return 0;
+    if (plane->devices[device].check_mac && is_for_another(&plane->ports[glance->port], frame)) {
+        glance->port = OTHER_MAC;
+        return 0;
+    }
+    tb_ref ref = TB_OBSERVE(plane->directory.ports[glance->port].cells[glance->cell]);
+    __builtin_prefetch(&worker->shard.hot[tb_ref_slot(ref)], 1);
+    return ref;
 }
 
 /* All but the commonest repeats come here. Returns whether it took the frame as one. */
@@ -130,10 +150,15 @@ static void find_sessions(const struct tb_worker *worker, unsigned device,
     for (size_t i = 0; i < count; i++) {
         tb_ref ref = glances->refs[i] = TB_OBSERVE(*glances->cells[i]);
         __builtin_prefetch(&hot[tb_ref_slot(ref)], 1);
-        if (tb_unlikely(ref == 0) && glances->of[i].port < TB_NO_PORT) /* it may be a new head's */
-            __builtin_prefetch(&tables[glances->of[i].port].paths[glances->of[i].cell]);
-        else if (tb_unlikely((glances->of[i].shape & TB_SHAPE_SIZE) > TB_IMAGE_HOT))
-            __builtin_prefetch(worker->shard.slots[tb_ref_slot(ref)].image_rest);
+        struct tb_glance *glance = &glances->of[i];
+        if (tb_likely(ref != 0)) {
+            if (tb_unlikely((glance->shape & TB_SHAPE_SIZE) > TB_IMAGE_HOT))
+                __builtin_prefetch(worker->shard.slots[tb_ref_slot(ref)].image_rest);
+        } else if (glance->port < TB_NO_PORT) { /* it may be a new head's */
+            __builtin_prefetch(&tables[glance->port].paths[glance->cell]);
+        } else if (glance->port == TB_NO_PORT) {
+            glances->refs[i] = place_late(worker, device, &worker->burst.frames[i], glance);
+        }
     }
 }
 

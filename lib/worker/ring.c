@@ -14,12 +14,20 @@
 
 static size_t mapping_size(const struct tb_ring *ring)
 {
-    return rte_ring_get_memsize_elem(ring->message_size, ring->count);
+    return rte_ring_get_memsize_elem(ring->message_size, ring->count) +
+           (size_t)ring->spill * ring->message_size + (ring->spill ? ring->count : 0);
 }
 
 bool tb_ring_init(struct tb_ring *ring, size_t message_size, uint32_t count, int node)
 {
-    *ring = (struct tb_ring){.message_size = message_size, .count = count};
+    return tb_ring_init_long(ring, message_size, message_size, count, node);
+}
+
+bool tb_ring_init_long(struct tb_ring *ring, size_t message_size, size_t longest, uint32_t count,
+                       int node)
+{
+    *ring = (struct tb_ring){
+        .message_size = message_size, .count = count, .spill = (longest - 1) / message_size};
     size_t size = mapping_size(ring);
     void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (memory == MAP_FAILED)
@@ -27,6 +35,7 @@ bool tb_ring_init(struct tb_ring *ring, size_t message_size, uint32_t count, int
     if (node >= 0 && numa_available() >= 0 && numa_max_node() > 0)
         numa_tonode_memory(memory, size, node);
     ring->ring = memset(memory, 0, size);
+    ring->spans = ring->spill ? (uint8_t *)memory + size - count : NULL;
     return rte_ring_init(ring->ring, "treebeat", count, RING_F_SP_ENQ | RING_F_SC_DEQ) == 0;
 }
 
@@ -51,9 +60,19 @@ void *tb_ring_claim(const struct tb_ring *ring)
     return room.ptr1;
 }
 
+void *tb_ring_claim_long(const struct tb_ring *ring, size_t size)
+{
+    struct rte_ring_zc_data room;
+    unsigned span = (size + ring->message_size - 1) / ring->message_size;
+    if (!rte_ring_enqueue_zc_bulk_elem_start(ring->ring, ring->message_size, span, &room, NULL))
+        return NULL;
+    ring->spans[ring->ring->prod.tail & ring->ring->mask] = span;
+    return room.ptr1;
+}
+
 void tb_ring_publish(const struct tb_ring *ring)
 {
-    rte_ring_enqueue_zc_elem_finish(ring->ring, 1);
+    rte_ring_enqueue_zc_elem_finish(ring->ring, ring->ring->prod.head - ring->ring->prod.tail);
 }
 
 unsigned tb_ring_room(const struct tb_ring *ring)
@@ -86,5 +105,6 @@ void *tb_ring_peek(const struct tb_ring *ring)
 
 void tb_ring_consume(const struct tb_ring *ring)
 {
-    tb_ring_consume_batch(ring, 1);
+    size_t place = ring->ring->cons.head & ring->ring->mask;
+    tb_ring_consume_batch(ring, ring->spans ? ring->spans[place] : 1);
 }

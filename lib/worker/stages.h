@@ -136,14 +136,12 @@ enum tb_drop tb_echo_receive(struct tb_worker *worker, const struct tb_received 
 void tb_echo_send(struct tb_worker *worker, uint32_t slot);
 
 /* punt.c: frames for the control thread */
-/* Puts back a VLAN tag that the device stripped. Returns the size of the copy. */
-size_t tb_copy_frame(uint8_t *to, const struct tb_frame *frame, size_t most);
 enum tb_drop tb_punt(struct tb_worker *worker, enum tb_inbox inbox,
                      const struct tb_received *received, const struct tb_frame *frame);
 /* `entry` is 0 for a packet that belongs to none. */
 void tb_capture_received(struct tb_worker *worker, const struct tb_frame *frame,
                          uint64_t arrival_ns, uint32_t entry, uint32_t path);
-void tb_capture_sent(struct tb_worker *worker, uint32_t slot, const uint8_t *frame, size_t size);
+void tb_capture_sent(struct tb_worker *worker, uint32_t slot, uint8_t *frame, size_t size);
 
 /*
  * session.c. Every call into a state machine lies between these two: the first ends both
@@ -220,6 +218,8 @@ void tb_send_frame(struct tb_worker *worker, uint32_t slot, const uint8_t *frame
 uint8_t *tb_outbox_refill(struct tb_worker *worker, unsigned device);
 void tb_outbox_flush(struct tb_worker *worker);
 bool tb_outbox_forward(struct tb_worker *worker);
+/* Sends or queues a frame of any size, and may change it. */
+void tb_outbox_copy(struct tb_worker *worker, unsigned device, uint8_t *frame, size_t size);
 
 /* A buffer for the next frame, which tb_outbox_add then queues; NULL if there is none. */
 static inline uint8_t *tb_outbox_buffer(struct tb_worker *worker, unsigned device)

@@ -28,15 +28,21 @@ static bool init_handover(struct tb_worker *worker, int node)
     return rings != NULL;
 }
 
+static bool init_parcels(struct tb_ring *ring, int node)
+{
+    size_t usual = sizeof(struct tb_parcel) - (TB_FRAME_MAX - TB_FRAME_USUAL);
+    return tb_ring_init_long(ring, usual, sizeof(struct tb_parcel), 512, node);
+}
+
 static bool init_rings(struct tb_worker *worker, int node)
 {
     struct tb_worker_public *public = &worker->public;
     for (unsigned i = 0; i < TB_INBOX_COUNT; i++) {
-        if (!tb_ring_init(&public->inbox[i], sizeof(struct tb_parcel), 512, node))
+        if (!init_parcels(&public->inbox[i], node))
             return false;
     }
     return tb_ring_init(&public->commands, sizeof(struct tb_command), 4096, node) &&
-           tb_ring_init(&public->outgoing, sizeof(struct tb_parcel), 512, node) &&
+           init_parcels(&public->outgoing, node) &&
            tb_ring_init(&public->reports, sizeof(struct tb_report), 32768, node) &&
            tb_ring_init(&public->refusals, sizeof(struct tb_refusal), 1024, node) &&
            tb_ring_init(&public->new_tails, sizeof(struct tb_received), 16384, node) &&

@@ -4,10 +4,12 @@
  */
 #pragma once
 
+#include "wire/vlan.h"
 #include "worker/messages.h"
 #include "worker/ring.h"
 
 #define TB_VLAN_COUNT 4096
+#define TB_PAIR_PLACES 512 /* twice the most ports */
 #define TB_NO_PORT 0xff
 #define TB_ECHO_SIZE 24        /* the UDP payload of our Echo packets */
 #define TB_LATENESS_BUCKETS 12 /* up to 16 us, 32 us, and so on; the last has no bound */
@@ -21,14 +23,26 @@ struct tb_clock {
 struct tb_plane_port {
     const struct tb_prefix *addresses;
     uint32_t address_count;
-    struct tb_mac mac;
     uint8_t device;
     uint8_t parse_options;
     bool tapped;
+    bool hears_tag_types;
+    union {
+        struct tb_mac mac; /* for the control thread, which may change it */
+        uint64_t mac_word; /* for workers: see tb_port_mac */
+    };
+    uint32_t tag_types; /* the outer tag's above the inner's; any worker may change them */
+};
+
+struct tb_vlan_pair {
+    uint32_t ids; /* the outer above the inner; 0: this place is empty */
+    uint8_t port;
 };
 
 struct tb_plane_device {
     uint8_t port_of_vlan[TB_VLAN_COUNT];
+    struct tb_vlan_pair pairs[TB_PAIR_PLACES]; /* a hash table of the ports with two tags */
+    bool retypes;                              /* some port's tags are or were not all 802.1Q's */
     bool check_mac;                    /* it also delivers unicast frames that are for others */
     bool link_up;                      /* written by the control thread */
     uint32_t link_failures;            /* likewise */
@@ -110,6 +124,16 @@ struct tb_worker_options {
 };
 
 struct tb_worker;
+
+/* Before any worker starts. Types that are 0 are taken from the link. */
+void tb_plane_set_vlan(struct tb_plane *plane, unsigned port, struct tb_vlan_tags tags);
+
+static inline struct tb_mac tb_port_mac(const struct tb_plane_port *port)
+{
+    struct tb_plane_port copy;
+    copy.mac_word = TB_PEEK(port->mac_word);
+    return copy.mac;
+}
 
 /* For the control thread, before the worker's own starts and after it has ended. */
 struct tb_worker *tb_worker_create(struct tb_plane *plane, const struct tb_worker_options *options);

@@ -32,7 +32,7 @@ static void receive(struct tb_queue *queue, struct tb_burst *burst)
     unsigned count = tb_min(tb_min(TB_BURST, stream->allowed), stream->count - stream->next);
     const uint8_t *frame = (uint8_t *)stream->arena.base + stream->next * stream->stride;
     for (unsigned i = 0; i < count; i++, frame += stream->stride) {
-        burst->frames[i] = (struct tb_frame){frame, stream->frame_size, 0};
+        burst->frames[i] = (struct tb_frame){.data = frame, .size = stream->frame_size};
         /* A driver has just written the frames that it gives, so the next are fetched now. */
         __builtin_prefetch(frame + TB_BURST * stream->stride);
         __builtin_prefetch(frame + TB_BURST * stream->stride + TB_CACHE_LINE);
@@ -148,7 +148,7 @@ void rig_start(struct rig *rig, struct rig_options options)
     *rig = (struct rig){.workers = options.workers};
     for (unsigned i = 0; i < options.workers; i++) {
         struct stream *stream = &rig->streams[i];
-        stream->queue = (struct tb_queue){receive, reserve, NULL, 4096, true};
+        stream->queue = (struct tb_queue){receive, reserve, NULL, 4096, true, NULL};
         stream->sessions = options.sessions;
         stream->now_ns = TB_SECOND;
         stream->frame_ps = 1000 * RIG_PASS_NS / options.sessions;

@@ -20,7 +20,7 @@ struct queue {
     struct tb_frame frames[DEPTH]; /* each in a block of its own size, so ASan sees overreads */
     uint64_t arrival_ns[DEPTH];
     unsigned freed, read, written;
-    uint8_t buffers[TB_BURST][TB_FRAME_MAX];
+    uint8_t buffers[TB_BURST][TB_FRAME_USUAL];
 };
 
 const struct tb_mac RIG_MAC = {{2, 0, 0, 0, 0, 1}};
@@ -90,7 +90,7 @@ void rig_receive(unsigned worker, const uint8_t *frame, size_t size)
         return;
     queue->arrival_ns[queue->written % DEPTH] = rig.now_ns;
     queue->frames[queue->written++ % DEPTH] =
-        (struct tb_frame){memcpy(tb_alloc(size, 1), frame, size), size, 0};
+        (struct tb_frame){.data = memcpy(tb_alloc(size, 1), frame, size), .size = size};
 }
 
 static void read_events(void *context)
@@ -182,7 +182,7 @@ static void build(void)
     struct tb_error error;
     RIG_REQUIRE(options.workers >= 1 && options.workers <= RIG_WORKERS_MAX);
     for (unsigned i = 0; i < options.workers; i++) {
-        queues[i].base = (struct tb_queue){receive, reserve, send_frames, DEPTH, false};
+        queues[i].base = (struct tb_queue){receive, reserve, send_frames, DEPTH, false, NULL};
         link.queues[i] = &queues[i].base;
     }
 

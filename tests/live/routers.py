@@ -7,6 +7,13 @@ import socket
 from lab import run, wait_for
 
 
+def keep_the_kernel_off(host, interface):
+    """With AF_PACKET it would get each frame twice: there, and through the tap."""
+    host.ip(f"link set {interface} arp off")
+    host.run("sysctl", "-q", f"net.ipv6.conf.{interface}.disable_ipv6=1",
+             f"net.ipv4.conf.{interface}.rp_filter=1", "net.ipv4.conf.default.rp_filter=0")
+
+
 class Bird:
     def __init__(self, lab, name, host, config):
         self.lab, self.host = lab, host

@@ -7,7 +7,7 @@ any session stands in for one there.
 import pytest
 
 from lab import tshark, wait_for
-from routers import Cuts, Frr
+from routers import Cuts, Frr, keep_the_kernel_off
 
 # Our address, theirs, our interface and theirs.
 NEIGHBORS = [("192.0.2.1", "192.0.2.2", "tap0", "eth0"),
@@ -28,13 +28,6 @@ receive-interval 100
 detect-multiplier 20
 exit
 """
-
-
-def keep_the_kernel_off(host, interface):
-    """With AF_PACKET it would get each frame twice: there, and through the tap."""
-    host.ip(f"link set {interface} arp off")
-    host.run("sysctl", "-q", f"net.ipv6.conf.{interface}.disable_ipv6=1",
-             f"net.ipv4.conf.{interface}.rp_filter=1", "net.ipv4.conf.default.rp_filter=0")
 
 
 def bgp(number, neighbors):

@@ -74,14 +74,14 @@ def framed(link, packet):
     return bytes.fromhex("020000000077") + SOURCE_MAC + struct.pack("!H", ethertype) + payload
 
 
-def pcap(packets, link=ETHERNET, order="<", nanoseconds=False):
+def pcap(packets, link=ETHERNET, order="<", nanoseconds=False, snap=65535):
     """`packets` are pairs of a time in milliseconds and a packet."""
     file = struct.pack(order + "IHHQII", 0xa1b23c4d if nanoseconds else 0xa1b2c3d4, 2, 4, 0, 65535,
                        link)
     for time_ms, packet in packets:
         frame, (seconds, rest) = framed(link, packet), divmod(START_US + time_ms * 1000, 10**6)
-        file += struct.pack(order + "4I", seconds, rest * (1000 if nanoseconds else 1), len(frame),
-                            len(frame)) + frame
+        file += struct.pack(order + "4I", seconds, rest * (1000 if nanoseconds else 1),
+                            len(frame[:snap]), len(frame)) + frame[:snap]
     return file
 
 
@@ -140,7 +140,8 @@ ALL_UP = [(path, "up", 0) for path in PATHS]
 @pytest.mark.parametrize("capture", [
     pcap(OUTAGE), pcap(OUTAGE, order=">", nanoseconds=True), pcapng(OUTAGE), pcap(OUTAGE, COOKED),
     pcap(OUTAGE, COOKED2), pcap([(time, tagged(11, packet)) for time, packet in OUTAGE]),
-], ids=["pcap", "big-endian", "pcapng", "cooked", "cooked2", "vlan"])
+    pcap([(time, tagged(100, tagged(200, packet))) for time, packet in OUTAGE]),
+], ids=["pcap", "big-endian", "pcapng", "cooked", "cooked2", "vlan", "two-tags"])
 def test_every_format_shows_the_outage_and_its_end_is_none(replay, capture):
     result = replay(capture, "--json")
     assert story(result) == ALL_UP + [(1001, "down", 80), (1001, "up", 150)]
@@ -151,6 +152,16 @@ def test_every_format_shows_the_outage_and_its_end_is_none(replay, capture):
     assert down.items() >= {"peer": "2001:db8::1", "remote_discriminator": 43, "from": "up",
                             "diag": "control-expiry", "suspect": False}.items()
     assert fates(result) == {"frames": len(OUTAGE), "accepted": len(OUTAGE)}
+
+
+def test_packets_that_the_capture_cut_short_make_a_down_suspect(replay):
+    padded = 0x8847, label(1000) + udp("198.51.100.1", "127.0.0.1", control() + bytes(9000))
+    packets = [(0, PATHS[1000])] + [(time_ms, padded) for time_ms in range(10, 201, 10)]
+    assert story(replay(pcap(packets), "--json")) == [(1000, "up", 0)]
+    result = replay(pcap(packets, snap=128), "--json")
+    assert [(each["state"], each["suspect"]) for each in state_events(result)] == [
+        ("up", False), ("down", True)]
+    assert fates(result)["frame_too_long"] == 20
 
 
 def test_a_configuration_chooses_the_vlan_and_the_paths(replay):

@@ -11,6 +11,7 @@ sources = files(
   'fast_path_test.cc',
   'heads_test.cc',
   'keys_test.cc',
+  'links_test.cc',
   'peers_test.cc',
   'rules_test.cc',
   'script.cc',

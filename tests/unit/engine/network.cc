@@ -10,12 +10,18 @@ namespace
 
 constexpr uint64_t CONTROL_TICK_NS = 10 * TB_MS;
 
-uint16_t strip_vlan(Bytes &frame)
+// As AF_PACKET gives it: perhaps without its first tag, and cut if it is too long.
+tb_frame describe(Bytes &bytes, bool strip)
 {
-    uint16_t vlan = tb_frame_vlan(frame.data(), frame.size());
-    if (vlan != 0)
-        frame.erase(frame.begin() + 12, frame.begin() + 16);
-    return vlan;
+    tb_frame frame{};
+    if (strip && (frame.vlan = tb_frame_vlan(bytes.data(), bytes.size())) != 0) {
+        frame.service_tag = bytes[12] == 0x88;
+        bytes.erase(bytes.begin() + 12, bytes.begin() + 16);
+    }
+    frame.data = bytes.data();
+    frame.size = std::min<size_t>(bytes.size(), TB_FRAME_MAX);
+    frame.cut = frame.size < bytes.size();
+    return frame;
 }
 
 void queue_receive(tb_queue *base, tb_burst *burst)
@@ -25,9 +31,8 @@ void queue_receive(tb_queue *base, tb_burst *burst)
     burst->count = 0;
     while (!queue->starved && !queue->waiting.empty() && burst->count < TB_BURST) {
         Bytes &frame = queue->taken.emplace_back(std::move(queue->waiting.front().second));
-        uint16_t vlan = queue->node->options.strips_vlans ? strip_vlan(frame) : 0;
         burst->arrival_ns[burst->count] = queue->waiting.front().first;
-        burst->frames[burst->count++] = {frame.data(), uint32_t(frame.size()), vlan};
+        burst->frames[burst->count++] = describe(frame, queue->node->options.strips_vlans);
         queue->waiting.pop_front();
     }
     burst->drained = queue->waiting.empty() && !queue->starved;
@@ -53,6 +58,15 @@ unsigned queue_send(tb_queue *base, const uint16_t *sizes, unsigned count)
         queue->node->network.transmit(*queue->node,
                                       {queue->buffers[i], queue->buffers[i] + sizes[i]});
     return count;
+}
+
+tb_drop queue_send_long(tb_queue *base, const uint8_t *frame, size_t size)
+{
+    auto *queue = static_cast<Queue *>(base);
+    if (queue->jammed)
+        return TB_DROP_TX_FULL;
+    queue->node->network.transmit(*queue->node, {frame, frame + size});
+    return TB_ACCEPT;
 }
 
 uint64_t read_clock(void *network)
@@ -93,8 +107,8 @@ Node::Node(Network &network, const std::string &yaml, const NodeOptions &options
     link.partial_checksums = options.partial_checksums;
     for (unsigned i = 0; i < options.workers; i++) {
         Queue &queue = *queues.emplace_back(std::make_unique<Queue>());
-        static_cast<tb_queue &>(queue) = {queue_receive, queue_reserve, queue_send, options.depth,
-                                          false};
+        static_cast<tb_queue &>(queue) = {queue_receive, queue_reserve, queue_send,
+                                          options.depth, false,         queue_send_long};
         queue.node = this;
         link.queues[i] = &queue;
     }

@@ -36,7 +36,7 @@ struct Queue : tb_queue {
     class Node *node;
     std::deque<std::pair<uint64_t, Bytes>> waiting; // by arrival
     std::vector<Bytes> taken;
-    uint8_t buffers[TB_BURST][TB_FRAME_MAX];
+    uint8_t buffers[TB_BURST][TB_FRAME_USUAL];
     bool starved = false; // no buffers, for receiving or sending
     bool jammed = false;  // the transmit queue is full
 };

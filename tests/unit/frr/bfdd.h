@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "engine/network.h"
+#include "wire/frames.h"
 
 extern "C" {
 #include "frr/frr.h"
@@ -25,12 +26,6 @@ enum {
     PASSIVE = 32,
     SHUTDOWN = 64
 };
-
-inline Bytes operator+(Bytes left, const Bytes &right)
-{
-    left.insert(left.end(), right.begin(), right.end());
-    return left;
-}
 
 inline Bytes be32(uint32_t value)
 {

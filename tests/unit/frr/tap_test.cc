@@ -30,7 +30,7 @@ class Tap : public Offload
     {
         us->receive(frame);
         network.run(TB_MS);
-        Bytes got(2048);
+        Bytes got(TB_FRAME_MAX);
         got.resize(std::max<ssize_t>(recv(kernel.fd, got.data(), got.size(), 0), 0));
         return got;
     }
@@ -54,6 +54,26 @@ TEST_F(Tap, IsThePortWithoutItsVlanTag)
     EXPECT_EQ(to_kernel(hex(TO_US + "8100 000b" + lldp)), hex(TO_US + lldp));
     EXPECT_EQ(to_kernel(hex(TO_US + "8100 000c" + lldp)), Bytes{});
     EXPECT_EQ(from_kernel(hex(FROM_US + lldp)), hex(FROM_US + "8100 000b" + lldp));
+}
+
+TEST_F(Tap, CarriesJumboFramesWithoutEitherTag)
+{
+    const std::string body = "88b5" + std::string(size_t{2} * 9216, 'a');
+    open("vlan: [100, 200], vlan-type: 802.1ad");
+    EXPECT_EQ(to_kernel(hex(TO_US + "88a8 0064 8100 00c8" + body)), hex(TO_US + body));
+    EXPECT_EQ(from_kernel(hex(FROM_US + body)), hex(FROM_US + "88a8 0064 8100 00c8" + body));
+    EXPECT_EQ(from_kernel(hex(FROM_US + body) + Bytes(100)), Bytes{});
+    EXPECT_EQ(us->drops(TB_DROP_TOO_LONG), 1u);
+}
+
+TEST_F(Tap, GetsRoutedPacketsWithoutTheirExplicitNull)
+{
+    Bytes v4 = Ip{"192.0.2.2", "192.0.2.1"}.carrying(6, Bytes(40));
+    Bytes v6 = Ip{"2001:db8::2", "2001:db8::1"}.carrying(6, Bytes(40));
+    open("");
+    EXPECT_EQ(to_kernel(hex(TO_US + "8847 000001ff") + v4), hex(TO_US + "0800") + v4);
+    EXPECT_EQ(to_kernel(hex(TO_US + "8847 000021ff") + v6), hex(TO_US + "86dd") + v6);
+    EXPECT_EQ(to_kernel(hex(TO_US + "8847 003e81ff") + v4), hex(TO_US + "8847 003e81ff") + v4);
 }
 
 TEST_F(Tap, FinishesOnlyTheChecksumThatLinuxLeftToTheNic)

@@ -1,5 +1,6 @@
 /* The EAL, each case in a process of its own, and what all devices share. */
 #include <fcntl.h>
+#include <rte_mbuf.h>
 #include <sched.h>
 #include <sys/socket.h>
 #include <sys/un.h>
@@ -11,6 +12,7 @@ extern "C" {
 #include "port/kind.h"
 #include "port/pci.h"
 #include "port/profile.h"
+#include "port/wrap.h"
 }
 
 namespace
@@ -157,6 +159,17 @@ TEST(AnyDevice, TheUsersArgumentsWinOverTheProfiles)
     tb_args_remove(&args, "mode");
     tb_args_remove(&args, "list");
     EXPECT_STREQ(args.text, "size=9,sizes=[1,2]");
+}
+
+TEST(Mtu, SizesTheBuffersOfADeviceThatHasNoneOfItsOwn)
+{
+    EXPECT_EQ(Device("net_null_usual").send_long(2000), TB_DROP_TOO_LONG);
+    Device jumbo("net_null_jumbo,mtu=9216");
+    EXPECT_EQ(jumbo.send_long(9230), TB_ACCEPT);
+    EXPECT_GE(rte_pktmbuf_data_room_size(tb_device_pool(jumbo.device, 0)),
+              RTE_PKTMBUF_HEADROOM + TB_FRAME_MAX);
+    EXPECT_MENTIONS(Device("net_null_huge,mtu=9217").error.text, "from 1500 to 9216");
+    EXPECT_MENTIONS(Device("net_memif_any,mtu=9000").error.text, "takes no `mtu`");
 }
 
 TEST(Pci, WhatIsWrongComesWithItsCure)

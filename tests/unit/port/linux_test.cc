@@ -75,6 +75,84 @@ TEST_F(Linux, ReportsTheTagThatTheKernelStripped)
     ASSERT_TRUE(eventually([&] { return far.receive() == 1; }));
     EXPECT_EQ(far.burst.frames[0].vlan, 11);
     EXPECT_EQ(far.burst.frames[0].data[13], 0xb5);
+    EXPECT_FALSE(far.burst.frames[0].service_tag);
+
+    near.send(1, {0x88, 0xa8, 0x00, 0x64, 0x81, 0x00, 0x00, 0xc8, 0x88, 0xb5});
+    ASSERT_TRUE(eventually([&] { return far.receive() == 1; }));
+    EXPECT_EQ(far.burst.frames[0].vlan, 100);
+    EXPECT_TRUE(far.burst.frames[0].service_tag);
+    EXPECT_EQ(far.burst.frames[0].data[15], 0xc8);
+}
+
+TEST_F(Linux, LongFramesComeWholeAndInOrderOnceTheMtuAllows)
+{
+    Device near("near"), far("far");
+    EXPECT_EQ(near.send_long(2000), TB_DROP_TOO_LONG);
+    /* Going down leaves an error on the sockets, which must not cost a frame. */
+    ASSERT_TRUE(
+        shell("for i in near far; do ip link set $i mtu 20000 down; ip link set $i up; done"));
+    ASSERT_TRUE(near.link_becomes(true) && far.link_becomes(true));
+    for (size_t size : {9230, 1982, 1983, 15000, 4000}) {
+        EXPECT_EQ(near.send_long(size), TB_ACCEPT);
+        near.send(1);
+    }
+    EXPECT_EQ(far.await_sizes(10), (std::vector{9230, 70, 1982, 70, 1983, 70, -1, 70, 4000, 70}));
+}
+
+TEST_F(Linux, ANewMacAddressIsReported)
+{
+    Device near("near");
+    ASSERT_TRUE(shell("ip link set near address 02:00:00:00:00:99"));
+    EXPECT_EQ(near.status().mac.bytes[5], 0x99);
+}
+
+TEST_F(Linux, TheSameQueuesServeAnInterfaceThatIsMadeAgain)
+{
+    for (uint8_t driver : {TB_DRIVER_AF_PACKET, TB_DRIVER_AF_XDP}) {
+        Device near("near"), far(spec_of("far", driver));
+        if (!far.device && strstr(far.error.text, "AF_XDP needs root"))
+            GTEST_SKIP() << far.error.text;
+        const tb_queue *queue = far.queue();
+        auto link_becomes = [&](bool up) {
+            return eventually([&] {
+                near.receive(), far.receive(); /* as their workers do */
+                bool near_up = near.status().link_up;
+                return far.status().link_up == up && near_up == up;
+            });
+        };
+        /* The second time with the same index, and before anyone has looked. */
+        for (bool watched : {true, false}) {
+            std::string index = watched ? "" : "index " + std::to_string(if_nametoindex("far"));
+            ASSERT_TRUE(shell("ip link del near"));
+            if (watched) {
+                ASSERT_TRUE(link_becomes(false));
+                EXPECT_MENTIONS(far.status().link_fault, "far is gone");
+                EXPECT_EQ(far.send(1), 0U);
+            }
+            ASSERT_TRUE(shell("ip link add far " + index + " type veth peer name near && " +
+                              "ip link set near up && ip link set far up"));
+            ASSERT_TRUE(link_becomes(true));
+            EXPECT_EQ(far.status().link_fault, nullptr);
+            EXPECT_TRUE(link_shows("far", "allmulti 1"));
+            EXPECT_EQ(near.send(3) + far.send(4), 7U);
+            EXPECT_EQ(far.await(3) + near.await(4), 7U);
+        }
+        EXPECT_EQ(far.queue(), queue);
+    }
+}
+
+TEST_F(Linux, XdpTakesFramesThatFitAPage)
+{
+    ASSERT_TRUE(shell("ip link set near mtu 3000 && ip link set far mtu 3000"));
+    Device near("near"), far(spec_of("far", TB_DRIVER_AF_XDP));
+    if (!far.device && strstr(far.error.text, "AF_XDP needs root"))
+        GTEST_SKIP() << far.error.text;
+    ASSERT_TRUE(near.link_becomes(true) && far.link_becomes(true));
+    for (auto [from, to] : {std::pair{&near, &far}, {&far, &near}}) {
+        EXPECT_EQ(from->send_long(3014), TB_ACCEPT);
+        EXPECT_EQ(to->await_sizes(1), std::vector{3014});
+    }
+    EXPECT_EQ(far.send_long(9000), TB_DROP_TOO_LONG);
 }
 
 TEST_F(Linux, HoldsItsDepthAndCountsWhatTheKernelDrops)

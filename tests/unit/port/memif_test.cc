@@ -146,6 +146,25 @@ TEST_F(Memif, EitherEndTellsAFullRingFromALongBacklog)
     }
 }
 
+TEST_F(Memif, LongFramesComeWholeAndSpoilNoSlotForLaterOnes)
+{
+    Device server(end("server")), client(end("client", ",rsize=7"));
+    ASSERT_TRUE(connect(server, client));
+    client.drain();
+    for (auto [from, to] : {std::pair{&client, &server}, {&server, &client}}) {
+        for (int round = 0; round < 50; round++) {
+            std::vector<int> sizes(7, 70);
+            ASSERT_EQ(from->send_long(sizes[0] = TB_FRAME_MAX - 150 * round), TB_ACCEPT);
+            from->send(6);
+            ASSERT_EQ(to->await_sizes(7), sizes) << round;
+        }
+        size_t accepted = 0;
+        for (int i = 0; i < 50; i++)
+            accepted += from->send_long(9230) == TB_ACCEPT;
+        EXPECT_EQ(to->await_sizes(accepted), std::vector(accepted, 9230)) << "from a full ring";
+    }
+}
+
 TEST_F(Memif, AQueueThatTheClientDidNotMakeStaysEmpty)
 {
     Device server(end("server", ",queues=2"), 2);

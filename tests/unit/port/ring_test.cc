@@ -24,7 +24,7 @@ struct Queue : testing::Test {
         uint16_t sizes[TB_BURST];
         lent = queue->reserve(queue, buffers, lent);
         for (unsigned i = 0; i < lent; i++) {
-            sizes[i] = i ? 60 : TB_FRAME_MAX;
+            sizes[i] = i ? 60 : TB_FRAME_USUAL;
             memset(buffers[i], static_cast<int>(i), sizes[i]);
         }
         return queue->send(queue, sizes, std::min(count, lent));
@@ -85,14 +85,16 @@ TEST_F(Queue, WithoutBuffersItIsLosingAndNotDrained)
     EXPECT_EQ(send(8, 8), 8U);
 }
 
-TEST_F(Queue, GivesTheFirstSegmentAndFreesThemAll)
+TEST_F(Queue, JoinsTheSegmentsAndFreesThemAll)
 {
     rte_mbuf *head = port.buffer(FRAME);
     rte_pktmbuf_chain(head, port.buffer(RingPort::Bytes(500)));
     port.arrive(head);
     receive();
+    RingPort::Bytes whole = FRAME;
+    whole.resize(FRAME.size() + 500);
     EXPECT_EQ(RingPort::Bytes(burst.frames[0].data, burst.frames[0].data + burst.frames[0].size),
-              FRAME);
+              whole);
     receive();
     EXPECT_EQ(rte_mempool_in_use_count(port.pool()), 0U);
 }
@@ -113,7 +115,7 @@ TEST_F(Queue, ReportsAVlanOnlyIfItsTagWasStripped)
 TEST_F(Queue, TakesBackBuffersThatWereUnusedOrRefused)
 {
     EXPECT_EQ(send(10, 2), 2U);
-    EXPECT_EQ(port.take_sent(), (std::vector<RingPort::Bytes>{RingPort::Bytes(TB_FRAME_MAX),
+    EXPECT_EQ(port.take_sent(), (std::vector<RingPort::Bytes>{RingPort::Bytes(TB_FRAME_USUAL),
                                                               RingPort::Bytes(60, 1)}));
     unsigned accepted = 0;
     for (int i = 0; i < 100; i++)

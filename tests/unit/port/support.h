@@ -97,6 +97,38 @@ struct Device {
         return queue(index)->send(queue(index), sizes.data(), count);
     }
 
+    /* Like those, but of any size, and with bytes that count up. */
+    static std::vector<uint8_t> long_frame(size_t size)
+    {
+        std::vector<uint8_t> frame(size);
+        for (size_t i = 0; i < size; i++)
+            frame[i] = i % 251 + 1;
+        frame[12] = 0x88;
+        frame[13] = 0xb5;
+        return frame;
+    }
+
+    tb_drop send_long(size_t size) const
+    {
+        return queue()->send_long(queue(), long_frame(size).data(), size);
+    }
+
+    /* The sizes of the next frames; each long one must be whole, unless it is marked as cut. */
+    std::vector<int> await_sizes(size_t count)
+    {
+        std::vector<int> sizes;
+        eventually([&] {
+            for (unsigned i = 0, got = receive(); i < got; i++) {
+                const tb_frame &frame = burst.frames[i];
+                sizes.push_back(frame.cut ? -1 : static_cast<int>(frame.size));
+                EXPECT_TRUE(frame.size <= TB_FRAME_USUAL ||
+                            memcmp(frame.data, long_frame(frame.size).data(), frame.size) == 0);
+            }
+            return sizes.size() >= count;
+        });
+        return sizes;
+    }
+
     unsigned receive(unsigned index = 0)
     {
         queue(index)->receive(queue(index), &burst);

@@ -121,7 +121,7 @@ TEST(Packet, GivesTheFieldsOfEitherIpVersion)
     }
 }
 
-TEST(Packet, SkipsOneVlanTag)
+TEST(Packet, SkipsUpToTwoVlanTags)
 {
     Bytes ip = ipv4.udp(49152, 3784, peer);
     for (const Bytes &frame : {ether("8100 c00b 0800", ip), ether("88a8 c00b 0800", ip)}) {
@@ -130,7 +130,8 @@ TEST(Packet, SkipsOneVlanTag)
         EXPECT_EQ(accepted(frame).network_offset, 18);
     }
     EXPECT_EQ(tb_frame_vlan(routed(ipv4).data(), 60), 0);
-    EXPECT_EQ(verdict(ether("88a8 000b 8100 000c 0800", ip)), TB_DROP_NOT_BFD);
+    EXPECT_EQ(verdict(ether("88a8 000b 8100 000c 0800", ip)), TB_ACCEPT);
+    EXPECT_EQ(verdict(ether("88a8 000b 8100 000c 8100 000d 0800", ip)), TB_DROP_NOT_BFD);
 }
 
 TEST(Packet, IgnoresPaddingAfterAndInsideTheDatagram)
