@@ -95,6 +95,14 @@ static __attribute__((noinline)) bool look_closer(struct tb_worker *worker, unsi
     return false;
 }
 
+static __attribute__((noinline)) void refuse_signed(struct tb_worker *worker, uint32_t slot,
+                                                    enum tb_drop drop)
+{
+    struct tb_arrival arrival = {.slot = slot, .received.key = worker->identities[slot].key};
+    tb_note_refusal(worker, &arrival, drop);
+    tb_drop(worker, drop);
+}
+
 static unsigned take_signed(struct tb_worker *worker, struct signed_repeats *pending)
 {
     unsigned taken = 0;
@@ -106,9 +114,9 @@ static unsigned take_signed(struct tb_worker *worker, struct signed_repeats *pen
         const struct tb_auth_check *check = &pending->checks[i];
         uint64_t arrival_ns = arrival_of(&worker->burst, pending->frames[i]);
         if (tb_unlikely(check->verdict != TB_ACCEPT)) {
-            tb_drop(worker, check->verdict);
+            refuse_signed(worker, pending->slots[i], check->verdict);
         } else if (tb_unlikely(!tb_take_sequence(worker, pending->slots[i], check, arrival_ns))) {
-            tb_drop(worker, TB_DROP_AUTH_SEQUENCE);
+            refuse_signed(worker, pending->slots[i], TB_DROP_AUTH_SEQUENCE);
         } else {
             note_arrival(&worker->shard.hot[pending->slots[i]], arrival_ns);
             taken++;
