@@ -136,12 +136,12 @@ enum status command_capture(const struct options *options)
     struct request request = {
         .run_dir = options->run_dir,
         .body = json_pack("{sssisiss*}", "command", "capture", "count", count, "duration_ms",
-                          duration_ms, "name", options->name),
+                          duration_ms, "name", options_only_name(options)),
         .silence_ms = duration_ms + QUICK_ANSWER_MS,
         .on_item = write_frame,
         .context = &capture,
     };
-    body_add_number(request.body, "label", options->given & OPTION(LABEL), options->label);
+    body_add_number(request.body, "label", options->given & OPTION(LABEL), options->labels[0]);
     json_t *result = request_run(&request);
     bool ended_well = result != NULL || interrupted();
     uint64_t missed = member_number(result, "missed");

@@ -36,7 +36,11 @@ static bool say_change(void *context, json_t *item)
     const char *type = member_text(item, "type"), *name = member_text(item, "name");
     json_t *difference;
     (void)context;
-    if (strcmp(change, "still-disabled") == 0)
+    if (strcmp(change, "warning") == 0)
+        complain("warning: %s", member_text(item, "message"));
+    else if (strcmp(change, "more") == 0)
+        say(TONE_PLAIN, 4, "%s", member_text(item, "message"));
+    else if (strcmp(change, "still-disabled") == 0)
         say(TONE_WARNING, 4, "%s %s stays disabled until 'treebeat enable'", type, name);
     else
         say(TONE_PLAIN, 4, "%s %s %s", change, type, name);

@@ -22,7 +22,7 @@ _treebeat() {
     COMPREPLY=()
     for ((i = 1; i < COMP_CWORD; i++)); do
         case ${COMP_WORDS[i]} in
-        --json | --help | --version | --detail | --unheard | --snapshot | --wait | --dry-run | --diff) ;;
+        --json | --help | --version | --detail | --unheard | --snapshot | --wait | --dry-run | --diff | --paths) ;;
         -*)
             [[ ${COMP_WORDS[i]} == --run-dir ]] && run_dir=(--run-dir "${COMP_WORDS[i + 1]}")
             i=$((i + 1))
@@ -34,6 +34,11 @@ _treebeat() {
     case $previous in
     --type) _treebeat_offer "$current" < <(printf '%s\n' tail head client peer ingress egress) ;;
     --state) _treebeat_offer "$current" < <(printf '%s\n' admin-down down init up) ;;
+    --status) _treebeat_offer "$current" < <(printf '%s\n' up down admin-down unheard) ;;
+    --event)
+        _treebeat_offer "$current" < <(printf '%s\n' created state removed alarm snapshot lost path switch)
+        ;;
+    --exec) compopt -o default ;;
     --name) _treebeat_offer "$current" < <(_treebeat_names "${run_dir[@]}") ;;
     --run-dir | --root) compopt -o dirnames ;;
     *)

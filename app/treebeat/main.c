@@ -10,15 +10,16 @@ struct command {
     const char *name, *operands, *summary;
     enum status (*run)(const struct options *options);
     int least, most; /* operands */
-    unsigned options;
+    uint64_t options;
 };
 
 static const struct command commands[] = {
+    {"paths", "", "list paths: their status, since when, and why", command_paths, 0, 0,
+     OPTION(NAME) | PATH_FILTERS | OPTION(UNHEARD)},
     {"show", "", "list sessions", command_show, 0, 0, FILTERS | OPTION(DETAIL)},
-    {"paths", "", "list configured paths and their heads", command_paths, 0, 0,
-     OPTION(NAME) | OPTION(UNHEARD)},
     {"watch", "", "print events as they happen", command_watch, 0, 0,
-     FILTERS | OPTION(SNAPSHOT) | OPTION(WAIT) | OPTION(COUNT)},
+     FILTERS | PATH_FILTERS | OPTION(EVENT) | OPTION(PATHS) | OPTION(EXEC) | OPTION(TIMEOUT) |
+         OPTION(SNAPSHOT) | OPTION(WAIT) | OPTION(COUNT)},
     {"stats", "", "print counters, workers, ports and alarms", command_stats, 0, 0, 0},
     {"top", "", "a live view; q quits", command_top, 0, 0, 0},
     {"add", "FILE", "add the entries and keys in FILE, or - for stdin", command_add, 1, 1, 0},
@@ -74,9 +75,14 @@ static const struct command *find_command(const char *name)
 static bool suits(const struct command *command, const struct options *options)
 {
     for (unsigned id = 0; id < OPT_RUN_DIR; id++) {
-        if (options->given & ~command->options & 1U << id) {
+        if ((options->given & ~command->options) >> id & 1) {
             complain("%s does not take --%s; see 'treebeat %s --help'", command->name,
                      option_name(id), command->name);
+            return false;
+        }
+        /* The daemon does these commands for one value at a time. */
+        if (command->least > 0 && (options->repeated & FILTERS) >> id & 1) {
+            complain("%s takes --%s only once", command->name, option_name(id));
             return false;
         }
     }

@@ -10,6 +10,7 @@
 #include "wire/addr.h"
 
 #define FIRST_VALUE 256 /* above every short option */
+#define HELP_COLUMN 23
 #define LABEL_MAX 1048575
 #define CORE_MAX 8191
 #define DURATION_MAX_MS 86400000
@@ -23,13 +24,20 @@ static const struct {
     [OPT_LABEL] = {"label", "LABEL", "only this MPLS label"},
     [OPT_GROUP] = {"group", "ADDRESS", "only this multicast group"},
     [OPT_PEER] = {"peer", "ADDRESS", "only this remote address"},
+    [OPT_STATUS] = {"status", "STATUS", "only up, down, admin-down or unheard"},
+    [OPT_PATH] = {"path", "GLOB", "only paths with such a name, as in 'news-*'"},
+    [OPT_TAG] = {"tag", "KEY=VALUE", "only paths with this tag, as in via=p3"},
+    [OPT_EVENT] = {"event", "EVENT",
+                   "only created, state, removed, alarm, snapshot, lost, path or switch"},
+    [OPT_PATHS] = {"paths", NULL, "events of paths, not of sessions"},
+    [OPT_EXEC] = {"exec", "PROGRAM...", "last: run it with the events on its input, as JSON"},
     [OPT_DETAIL] = {"detail", NULL, "timers, counters and the last Down of each session"},
     [OPT_UNHEARD] = {"unheard", NULL, "only paths on which no head was ever heard"},
-    [OPT_SNAPSHOT] = {"snapshot", NULL, "start with every session as it is now"},
+    [OPT_SNAPSHOT] = {"snapshot", NULL, "start with every session or path as it is now"},
     [OPT_WAIT] = {"wait", NULL, "wait for a daemon if none is running"},
     [OPT_COUNT] = {"count", "N", "stop after this many"},
     [OPT_DURATION] = {"duration", "TIME", "stop after this long, as in 500ms, 10s or 2min"},
-    [OPT_TIMEOUT] = {"timeout", "TIME", "how long to wait for each reply, as in 2s"},
+    [OPT_TIMEOUT] = {"timeout", "TIME", "how long to wait for each reply, or for the program"},
     [OPT_RESPONDER] = {"responder", "ADDRESS", "on a P2MP LSP, the one egress that should reply"},
     [OPT_JITTER] = {"jitter", "TIME", "on a P2MP LSP, spread the replies over this long"},
     [OPT_DEVICE] = {"device", "DEVICE", "a PCI address or an interface; may be repeated"},
@@ -48,13 +56,17 @@ const char *option_name(enum option_id id)
     return table[id].name;
 }
 
-void options_print_help(unsigned which)
+void options_print_help(uint64_t which)
 {
     for (unsigned id = 0; id < OPT_END; id++) {
-        if (id < OPT_RUN_DIR && !(which & 1U << id))
+        if (id < OPT_RUN_DIR && !(which >> id & 1))
             continue;
         int width = printf("  --%s %s", table[id].name, table[id].value ? table[id].value : "");
-        printf("%*s%s\n", 23 - width, "", table[id].help);
+        size_t fitting = text_fitting_words(table[id].help, 80 - HELP_COLUMN);
+        printf("%*s%.*s\n", HELP_COLUMN - width, "", (int)fitting, table[id].help);
+        if (table[id].help[fitting] != '\0')
+            printf("%*s%s\n", HELP_COLUMN, "",
+                   table[id].help + fitting + (table[id].help[fitting] == ' '));
     }
 }
 
@@ -104,34 +116,65 @@ static bool parse_ip(enum option_id id, const char *text, struct tb_ip *ip)
     return true;
 }
 
-static bool parse_word(enum option_id id, const char *text, const char *(*word)(unsigned), int last,
-                       int *value)
+static bool parse_word(enum option_id id, const char *text, const char *(*word)(unsigned),
+                       unsigned first, unsigned last, unsigned *bits)
 {
-    for (*value = 0; *value <= last; ++*value) {
-        if (strcasecmp(text, word(*value)) == 0)
+    for (unsigned value = first; value <= last; value++) {
+        if (strcasecmp(text, word(value)) == 0) {
+            *bits |= 1U << value;
             return true;
+        }
     }
     return refuse(id, table[id].help + strlen("only "), text);
 }
 
-static bool has_room(enum option_id id, unsigned count)
+static bool has_room(enum option_id id, unsigned count, unsigned most)
 {
-    if (count == OPTION_LIST_MAX)
-        complain("--%s may be given at most %d times", table[id].name, OPTION_LIST_MAX);
-    return count < OPTION_LIST_MAX;
+    if (count == most)
+        complain("--%s may be given at most %u times", table[id].name, most);
+    return count < most;
+}
+
+static bool add_text(enum option_id id, const char *text, struct tb_texts *texts)
+{
+    if (!has_room(id, texts->count, TB_FILTER_VALUES_MAX))
+        return false;
+    texts->items[texts->count++] = text;
+    return true;
+}
+
+static bool add_ip(enum option_id id, const char *text, struct ip_list *list)
+{
+    return has_room(id, list->count, TB_FILTER_VALUES_MAX) &&
+           parse_ip(id, text, &list->items[list->count++]);
 }
 
 static bool take(struct options *options, enum option_id id, const char *text)
 {
-    options->given |= 1U << id;
+    options->repeated |= options->given & UINT64_C(1) << id;
+    options->given |= UINT64_C(1) << id;
     if (table[id].value == NULL)
         return true;
     if (text[0] == '\0')
         return refuse(id, "a value", text);
     switch (id) {
     case OPT_NAME:
-        options->name = text;
-        return true;
+        return add_text(id, text, &options->filter.names);
+    case OPT_PATH:
+        return add_text(id, text, &options->filter.globs);
+    case OPT_TAG:
+        return text[0] != '=' && strchr(text, '=') != NULL
+                   ? add_text(id, text, &options->filter.tags)
+                   : refuse(id, "KEY=VALUE", text);
+    case OPT_STATUS:
+        return parse_word(id, text, tb_path_status_word, 0, TB_PATH_ADMIN_DOWN,
+                          &options->filter.statuses);
+    case OPT_EVENT:
+        return parse_word(id, text, tb_event_word, TB_EVENT_CREATED, TB_EVENT_SWITCH,
+                          &options->events);
+    case OPT_EXEC:
+        complain("write --exec in full, then a space, the program and its arguments");
+        return false;
     case OPT_ROOT:
         options->root = text;
         return true;
@@ -139,17 +182,18 @@ static bool take(struct options *options, enum option_id id, const char *text)
         options->run_dir = text;
         return true;
     case OPT_TYPE:
-        return parse_word(id, text, tb_type_word, TB_TYPE_EGRESS, &options->type);
+        return parse_word(id, text, tb_type_word, 0, TB_TYPE_EGRESS, &options->types);
     case OPT_STATE:
-        return parse_word(id, text, tb_state_word, TB_STATE_UP, &options->state);
+        return parse_word(id, text, tb_state_word, 0, TB_STATE_UP, &options->states);
     case OPT_LABEL:
-        return parse_number(id, text, 0, LABEL_MAX, (uint32_t *)&options->label);
+        return has_room(id, options->label_count, TB_FILTER_VALUES_MAX) &&
+               parse_number(id, text, 0, LABEL_MAX, &options->labels[options->label_count++]);
     case OPT_COUNT:
         return parse_number(id, text, 1, INT32_MAX, &options->count);
     case OPT_GROUP:
-        return parse_ip(id, text, &options->group);
+        return add_ip(id, text, &options->groups);
     case OPT_PEER:
-        return parse_ip(id, text, &options->peer);
+        return add_ip(id, text, &options->peers);
     case OPT_RESPONDER:
         return parse_ip(id, text, &options->responder);
     case OPT_DURATION:
@@ -159,10 +203,10 @@ static bool take(struct options *options, enum option_id id, const char *text)
     case OPT_JITTER:
         return parse_duration(id, text, &options->jitter_ms);
     case OPT_CORE:
-        return has_room(id, options->core_count) &&
+        return has_room(id, options->core_count, OPTION_LIST_MAX) &&
                parse_number(id, text, 0, CORE_MAX, &options->cores[options->core_count++]);
     case OPT_DEVICE:
-        if (!has_room(id, options->device_count))
+        if (!has_room(id, options->device_count, OPTION_LIST_MAX))
             return false;
         options->devices[options->device_count++] = text;
         return true;
@@ -184,6 +228,19 @@ static bool explain_mistake(int value, const char *word)
     return false;
 }
 
+/* All that follows "--exec PROGRAM" is the program's. Returns how many words are ours. */
+static int split_at_program(struct options *options, int argc, char **argv)
+{
+    for (int i = 1; i + 1 < argc && strcmp(argv[i], "--") != 0; i++) {
+        if (strcmp(argv[i], "--exec") == 0) {
+            options->given = OPTION(EXEC);
+            options->program = argv + i + 1;
+            return i;
+        }
+    }
+    return argc;
+}
+
 bool options_parse(struct options *options, int argc, char **argv)
 {
     struct option known[OPT_END + 1] = {0};
@@ -192,7 +249,8 @@ bool options_parse(struct options *options, int argc, char **argv)
                                     .has_arg = table[id].value ? required_argument : no_argument,
                                     .val = FIRST_VALUE + id};
 
-    *options = (struct options){.type = ANY, .state = ANY, .label = ANY};
+    *options = (struct options){0};
+    argc = split_at_program(options, argc, argv);
     options->run_dir = tb_default_run_dir(options->default_run_dir);
     for (int value; (value = getopt_long(argc, argv, ":h", known, NULL)) != -1;) {
         if (value == '?' || value == ':')
@@ -206,17 +264,45 @@ bool options_parse(struct options *options, int argc, char **argv)
     return true;
 }
 
-static bool ip_matches(const struct tb_ip *wanted, const struct tb_ip *ip)
+static bool has_bit(unsigned bits, unsigned value)
 {
-    return wanted->version == 0 || memcmp(wanted, ip, sizeof(*ip)) == 0;
+    return bits == 0 || bits >> value & 1;
+}
+
+static bool has_ip(const struct ip_list *list, const struct tb_ip *ip)
+{
+    for (unsigned i = 0; i < list->count; i++) {
+        if (memcmp(&list->items[i], ip, sizeof(*ip)) == 0)
+            return true;
+    }
+    return list->count == 0;
+}
+
+static bool has_label(const struct options *options, uint32_t label)
+{
+    for (unsigned i = 0; i < options->label_count; i++) {
+        if (options->labels[i] == label)
+            return true;
+    }
+    return options->label_count == 0;
 }
 
 bool options_select(const struct options *options, const struct tb_session_info *session)
 {
-    return (options->name == NULL || strcmp(options->name, session->name) == 0) &&
-           (options->type == ANY || options->type == session->type) &&
-           (options->state == ANY || options->state == session->state) &&
-           (options->label == ANY || (uint32_t)options->label == session->label) &&
-           ip_matches(&options->group, &session->group) &&
-           ip_matches(&options->peer, &session->peer);
+    return tb_texts_have(&options->filter.names, session->name) &&
+           has_bit(options->types, session->type) && has_bit(options->states, session->state) &&
+           has_label(options, session->label) && has_ip(&options->groups, &session->group) &&
+           has_ip(&options->peers, &session->peer);
+}
+
+bool options_select_path(const struct options *options, const struct tb_path_info *path,
+                         const struct tb_tags *tags)
+{
+    return has_label(options, path->label) && has_ip(&options->groups, &path->group) &&
+           tb_path_filter_matches(&options->filter, path, tags);
+}
+
+const char *options_only_name(const struct options *options)
+{
+    return options->filter.names.count == 1 ? options->filter.names.items[0] : NULL;
 }

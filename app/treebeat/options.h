@@ -4,10 +4,9 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "client/treebeat.h"
+#include "client/filter.h"
 
 #define OPTION_LIST_MAX 256
-#define ANY (-1)
 
 enum status {
     STATUS_OK = 0,
@@ -22,6 +21,12 @@ enum option_id {
     OPT_LABEL,
     OPT_GROUP,
     OPT_PEER,
+    OPT_STATUS,
+    OPT_PATH,
+    OPT_TAG,
+    OPT_EVENT,
+    OPT_PATHS,
+    OPT_EXEC,
     OPT_DETAIL,
     OPT_UNHEARD,
     OPT_SNAPSHOT,
@@ -44,16 +49,27 @@ enum option_id {
     OPT_END,
 };
 
-#define OPTION(id) (1U << OPT_##id)
+#define OPTION(id) (UINT64_C(1) << OPT_##id)
 #define FILTERS                                                                                    \
     (OPTION(NAME) | OPTION(TYPE) | OPTION(STATE) | OPTION(LABEL) | OPTION(GROUP) | OPTION(PEER))
+#define PATH_FILTERS (OPTION(STATUS) | OPTION(PATH) | OPTION(TAG))
+
+struct ip_list {
+    struct tb_ip items[TB_FILTER_VALUES_MAX];
+    unsigned count;
+};
 
 struct options {
-    unsigned given; /* OPTION bits */
+    uint64_t given, repeated; /* OPTION bits */
     bool json;
-    const char *run_dir, *name, *root;
-    int type, state, label; /* or ANY */
-    struct tb_ip group, peer, responder;
+    const char *run_dir, *root;
+    struct tb_path_filter filter;   /* its names are for sessions too */
+    unsigned types, states, events; /* a bit for each; 0: any */
+    uint32_t labels[TB_FILTER_VALUES_MAX];
+    unsigned label_count;
+    struct ip_list groups, peers;
+    struct tb_ip responder;
+    char **program; /* and its arguments, after --exec */
     uint32_t count, duration_ms, timeout_ms, jitter_ms;
     const char *devices[OPTION_LIST_MAX];
     unsigned cores[OPTION_LIST_MAX];
@@ -66,7 +82,13 @@ struct options {
 /* Says what is wrong, if anything. Reorders `argv`. */
 bool options_parse(struct options *options, int argc, char **argv);
 const char *option_name(enum option_id id);
-void options_print_help(unsigned which);
+void options_print_help(uint64_t which);
 
 /* Whether the session passes --name, --type, --state, --label, --group and --peer. */
 bool options_select(const struct options *options, const struct tb_session_info *session);
+
+/* Whether the path passes --label, --group and the path's filter. See tb_path_filter_matches. */
+bool options_select_path(const struct options *options, const struct tb_path_info *path,
+                         const struct tb_tags *tags);
+/* NULL unless just one was given. */
+const char *options_only_name(const struct options *options);

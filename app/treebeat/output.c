@@ -9,6 +9,7 @@
 #include <unistd.h>
 #include <wchar.h>
 
+#include "client/common.h"
 #include "client/line.h"
 
 #define STANDARD_WIDTH 80
@@ -181,6 +182,19 @@ static struct phrase phrase_by(void (*add)(struct tb_line *, uint64_t), uint64_t
 struct phrase phrase_duration(uint64_t duration_us)
 {
     return phrase_by(tb_line_duration, duration_us);
+}
+
+struct phrase phrase_since(uint64_t time_us)
+{
+    uint64_t now_us = tb_epoch_us();
+    unsigned minutes = now_us > time_us ? (now_us - time_us) / 60000000 : 0;
+    if (time_us == 0)
+        return phrase("-");
+    if (minutes == 0)
+        return phrase("%us", now_us > time_us ? (unsigned)(now_us - time_us) / 1000000 : 0);
+    return minutes < 60        ? phrase("%umin", minutes)
+           : minutes < 48 * 60 ? phrase("%uh%02um", minutes / 60, minutes % 60)
+                               : phrase("%ud", minutes / (24 * 60));
 }
 
 struct phrase phrase_time(uint64_t time_us)

@@ -50,6 +50,7 @@ struct phrase phrase(const char *format, ...) PRINTF_LIKE(1);
 struct phrase phrase_count(uint64_t count);          /* 1,234,567 */
 struct phrase phrase_duration(uint64_t duration_us); /* 3.3ms */
 struct phrase phrase_age(uint64_t age_us);           /* rounded, as in 3h 12min */
+struct phrase phrase_since(uint64_t time_us);        /* the same, until now; "-" for 0 */
 struct phrase phrase_time(uint64_t time_us);
 struct phrase phrase_ip(const struct tb_ip *ip); /* "-" for none */
 

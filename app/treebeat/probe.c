@@ -58,7 +58,7 @@ static struct request probe_request(const struct options *options, const char *c
 enum status command_poll(const struct options *options)
 {
     struct request request = probe_request(options, "poll");
-    body_add_ip(request.body, "peer", &options->peer);
+    body_add_ip(request.body, "peer", &options->peers.items[0]);
     json_t *result =
         options->json ? request_print_json(&request, "sessions") : print_answers(&request);
     if (result == NULL)
@@ -91,7 +91,7 @@ static bool print_reply(void *context, json_t *reply)
 enum status command_ping(const struct options *options)
 {
     struct request request = probe_request(options, "ping");
-    body_add_number(request.body, "label", options->given & OPTION(LABEL), options->label);
+    body_add_number(request.body, "label", options->given & OPTION(LABEL), options->labels[0]);
     body_add_number(request.body, "count", options->given & OPTION(COUNT), options->count);
     body_add_number(request.body, "timeout_ms", options->timeout_ms != 0, options->timeout_ms);
     body_add_number(request.body, "jitter_ms", options->jitter_ms != 0, options->jitter_ms);

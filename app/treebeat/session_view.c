@@ -4,6 +4,7 @@
 
 #include "client/common.h"
 #include "client/line.h"
+#include "path_view.h"
 
 #define FIELD_WIDTH 18
 
@@ -35,6 +36,17 @@ enum tone session_tone(const struct tb_session_info *session)
     return session->state == TB_STATE_DOWN ? TONE_BAD : TONE_WARNING;
 }
 
+enum tone event_tone(const struct tb_event_info *event)
+{
+    if (event->type == TB_EVENT_STATE)
+        return session_tone(&event->session);
+    if (event->type == TB_EVENT_PATH)
+        return path_tone(tb_path_status_word(event->path.status));
+    bool notable = event->type == TB_EVENT_ALARM || event->type == TB_EVENT_LOST ||
+                   event->type == TB_EVENT_SWITCH;
+    return notable && !event->cleared ? TONE_WARNING : TONE_PLAIN;
+}
+
 void session_table_start(struct table *table)
 {
     static const struct column columns[] = {
@@ -45,6 +57,7 @@ void session_table_start(struct table *table)
         {.title = "PEER"},
         {.title = "DETECT", .right = true},
         {.title = "FLAPS", .right = true},
+        {.title = "SINCE", .right = true},
         {.title = "WHY"},
     };
     table_start(table, columns, TB_COUNT(columns));
@@ -70,11 +83,12 @@ void session_table_row(struct table *table, const struct tb_session_info *sessio
 {
     struct phrase path =
         session->label != TB_LABEL_NONE ? phrase("%u", session->label) : phrase_ip(&session->group);
-    table_row(table, session_tone(session),
-              (const char *[]){
-                  session->name, tb_type_word(session->type), tb_state_word(session->state),
-                  path.text, phrase_ip(&session->peer).text, timer(session->detection_time_us).text,
-                  phrase_count(session->flaps).text, why(session)});
+    table_row(
+        table, session_tone(session),
+        (const char *[]){session->name, tb_type_word(session->type), tb_state_word(session->state),
+                         path.text, phrase_ip(&session->peer).text,
+                         timer(session->detection_time_us).text, phrase_count(session->flaps).text,
+                         phrase_since(session->since_us).text, why(session)});
 }
 
 static PRINTF_LIKE(2) void field(const char *name, const char *format, ...)
@@ -148,6 +162,7 @@ void session_print_detail(const struct tb_session_info *session)
     say(session_tone(session), 4, "%s", title);
     if (session->type == TB_TYPE_CLIENT)
         field("Tail", "%s", status_meaning(session->tail_status));
+    field("Since", "%s", moment(session->since_us).text);
     field("Port", "%s, worker %u", session->port, session->worker);
     field("Local", "%s, diagnostic %s, discriminator %u", tb_state_word(session->state),
           tb_diag_word(session->diag), session->local_discriminator);

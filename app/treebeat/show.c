@@ -21,11 +21,11 @@ static enum status refresh(const struct options *options)
 {
     struct request request = {
         .run_dir = options->run_dir,
-        .body = json_pack("{ssss*}", "command", "refresh", "name", options->name),
+        .body = json_pack("{ssss*}", "command", "refresh", "name", options_only_name(options)),
         .silence_ms = REFRESH_WAIT_MS,
     };
     json_t *result = request_run(&request);
-    if (result == NULL && request.refused && options->name != NULL)
+    if (result == NULL && request.refused && options_only_name(options) != NULL)
         return complain_of(&request.problem);
     if (result == NULL)
         complain("counters may be some seconds old: %s", request.problem.text);

@@ -6,6 +6,7 @@
 
 #define GAP 2
 #define ELASTIC_LEAST 14
+#define ELASTIC_EDGE 3 /* over a column that wraps, and so loses nothing */
 #define ELLIPSIS "..."
 
 struct cursor {
@@ -31,9 +32,11 @@ static unsigned widest(const struct table *table, bool elastic_only)
 {
     unsigned found = table->column_count, most = elastic_only ? ELASTIC_LEAST : 1;
     for (unsigned i = 0; i < table->column_count; i++) {
-        if (table->widths[i] > most && (table->columns[i].elastic || !elastic_only)) {
+        bool elastic = table->columns[i].elastic;
+        unsigned edge = elastic && !elastic_only ? ELASTIC_EDGE : 0;
+        if (table->widths[i] > most + edge && (elastic || !elastic_only)) {
             found = i;
-            most = table->widths[i];
+            most = table->widths[i] - edge;
         }
     }
     return found;

@@ -12,6 +12,7 @@
 #include "engine/view.h"
 #include "frr/frr.h"
 #include "hardware.h"
+#include "keeper.h"
 #include "log.h"
 #include "metrics/metrics.h"
 #include "port/clock.h"
@@ -31,6 +32,9 @@
 struct daemon {
     struct hardware hardware;
     struct run_dir run_dir;
+    struct state_dir state_dir;
+    struct keeper *keeper;
+    struct tb_daemon_facts facts;
     struct event_base *events;
     struct tb_engine *engine;
     struct tb_ping *ping;
@@ -140,11 +144,13 @@ static bool start_engine(struct daemon *daemon, const struct options *options,
     if (!config)
         return false;
     if (!run_dir_claim(&daemon->run_dir, options->run_dir, error) ||
+        !state_dir_claim(&daemon->state_dir, options->state_dir, daemon->run_dir.path, error) ||
         !hardware_open(hardware, config, options, daemon->run_dir.path, error)) {
         tb_config_free(config);
         return false;
     }
 
+    daemon->facts = (struct tb_daemon_facts){tb_eal_has_hugepages(), daemon->state_dir.path};
     struct tb_engine_options wanted = {
         .config = config,
         .links = hardware->links,
@@ -175,7 +181,7 @@ static bool start_api(struct daemon *daemon, const struct options *options, stru
         .ping = daemon->ping,
         .events = daemon->events,
         .config_path = options->config_path,
-        .hugepages = tb_eal_has_hugepages(),
+        .facts = daemon->facts,
         .threads = true,
         .log = daemon->lines,
         .reloading = supervisor_reloading,
@@ -196,8 +202,9 @@ static bool start(struct daemon *daemon, const struct options *options, struct t
     daemon->lines = (struct tb_log){on_log, daemon};
     if (!watch_signals(daemon, error) || !start_engine(daemon, options, error) ||
         !start_ping(daemon, error) ||
+        !(daemon->keeper = keeper_start(&daemon->state_dir, daemon->engine, error)) ||
         !(daemon->metrics =
-              tb_metrics_start(daemon->engine, daemon->events, tb_eal_has_hugepages(), error)) ||
+              tb_metrics_start(daemon->engine, daemon->events, &daemon->facts, error)) ||
         !(daemon->log = log_start(tb_engine_export_fd(daemon->engine), error)) ||
         !watch_taps(daemon, error))
         return false;
@@ -212,6 +219,9 @@ static bool start(struct daemon *daemon, const struct options *options, struct t
            daemon->hardware.worker_count == 1 ? "" : "s",
            tb_engine_totals(daemon->engine).max_sessions,
            tb_eal_has_hugepages() ? "with" : "without");
+    const char *warning;
+    for (unsigned i = 0; (warning = tb_config_warning(tb_engine_config(daemon->engine), i)); i++)
+        tb_log(&daemon->lines, "warning: %s", warning);
     supervisor_ready(&daemon->supervisor);
     return true;
 }
@@ -247,6 +257,7 @@ static void run(struct daemon *daemon)
             devices_ns = tb_engine_now_ns(engine) + DEVICES_EVERY_NS;
             hardware_poll(&daemon->hardware, engine);
             follow_wall_clock(engine);
+            keeper_poll(daemon->keeper, engine);
             supervisor_watch(&daemon->supervisor, engine);
         }
         uint64_t rest_ns = busy ? 0 : tb_engine_rest_ns(engine, nap_ns(daemon));
@@ -266,17 +277,19 @@ static void stop(struct daemon *daemon)
         event_free(daemon->watches[--daemon->watch_count]);
     if (daemon->events)
         event_base_free(daemon->events);
+    keeper_stop(daemon->keeper);
     if (daemon->log)
         log_stop(daemon->log);
     if (daemon->engine)
         tb_engine_destroy(daemon->engine);
     hardware_close(&daemon->hardware);
+    state_dir_leave(&daemon->state_dir);
     run_dir_leave(&daemon->run_dir);
 }
 
 bool daemon_run(const struct options *options, struct tb_error *error)
 {
-    static struct daemon daemon = {.run_dir.lock = -1};
+    static struct daemon daemon = {.run_dir.lock = -1, .state_dir.fd = -1};
     /* Or small blocks pile up in a large reload, and one later free() joins them all, for ms. */
     mallopt(M_MXFAST, 0);
     bool started = start(&daemon, options, error);

@@ -23,7 +23,9 @@ struct log {
     struct tb_reader *reader;
     struct tb_bucket lines;
     uint64_t unwritten[TB_STATE_UP + 1], missed; /* since the last summary */
+    uint64_t unwritten_paths[TB_PATH_ADMIN_DOWN + 1], unwritten_switches;
     uint64_t summarised_ns;
+    struct tb_event_info tail; /* that is held back, if it has a type */
 
     pthread_mutex_t lock; /* over the rest; never held while writing */
     bool stopping;
@@ -41,12 +43,29 @@ static void write_all(const char *text, size_t size)
     }
 }
 
+static void summarise_paths(struct log *log)
+{
+    const uint64_t *count = log->unwritten_paths;
+    char line[256];
+    if (count[TB_PATH_DOWN] + count[TB_PATH_UP] + count[TB_PATH_ADMIN_DOWN] +
+            count[TB_PATH_UNHEARD] + log->unwritten_switches >
+        0)
+        write_all(line, snprintf(line, sizeof(line),
+                                 "treebeatd: and more paths: %lu to down, %lu to up, %lu to "
+                                 "admin-down, %lu to unheard; %lu switches\n",
+                                 count[TB_PATH_DOWN], count[TB_PATH_UP], count[TB_PATH_ADMIN_DOWN],
+                                 count[TB_PATH_UNHEARD], log->unwritten_switches));
+    memset(log->unwritten_paths, 0, sizeof(log->unwritten_paths));
+    log->unwritten_switches = 0;
+}
+
 static void summarise(struct log *log, uint64_t now_ns)
 {
     const uint64_t *count = log->unwritten;
     uint64_t total = count[TB_STATE_UP] + count[TB_STATE_DOWN] + count[TB_STATE_INIT] +
                      count[TB_STATE_ADMIN_DOWN];
     char line[256];
+    summarise_paths(log);
     if (total > 0)
         write_all(line, snprintf(line, sizeof(line),
                                  "treebeatd: and %lu more state changes: %lu to up, %lu to down, "
@@ -63,20 +82,50 @@ static void summarise(struct log *log, uint64_t now_ns)
     log->summarised_ns = now_ns;
 }
 
+static void write_event(const struct tb_event_info *event)
+{
+    char line[TB_LINE_MAX + 1];
+    size_t size = tb_event_text(event, line, TB_LINE_MAX);
+    line[size] = '\n';
+    write_all(line, size + 1);
+}
+
+static void write_or_count(struct log *log, const struct tb_event_info *event, uint64_t now_ns)
+{
+    if (tb_bucket_take(&log->lines, now_ns))
+        write_event(event);
+    else if (event->type == TB_EVENT_STATE)
+        log->unwritten[event->session.state]++;
+    else if (event->type == TB_EVENT_PATH)
+        log->unwritten_paths[event->path.status]++;
+    else
+        log->unwritten_switches++;
+}
+
+static void release_tail(struct log *log, uint64_t now_ns)
+{
+    if (log->tail.type == TB_EVENT_STATE)
+        write_or_count(log, &log->tail, now_ns);
+    log->tail.type = 0;
+}
+
+/* A tail's event is held back, as the next may be its path's, which says it all. */
 static void take_event(struct log *log, const struct tb_event_info *event, uint64_t now_ns)
 {
+    if (event->type == TB_EVENT_PATH && event->path.peer.version != 0 &&
+        event->time_us == log->tail.time_us)
+        log->tail.type = 0;
+    release_tail(log, now_ns);
     if (event->type == TB_EVENT_LOST) {
         log->missed += event->missed;
         tb_reader_seek(log->reader, 0);
-    } else if (event->type == TB_EVENT_STATE && !tb_bucket_take(&log->lines, now_ns)) {
-        log->unwritten[event->session.state]++;
-    } else if (event->type == TB_EVENT_STATE ||
-               (event->type == TB_EVENT_ALARM &&
-                strcmp(event->alarm.id, TB_ALARM_DAEMON_STOPPED) != 0)) {
-        char line[TB_LINE_MAX + 1];
-        size_t size = tb_event_text(event, line, TB_LINE_MAX);
-        line[size] = '\n';
-        write_all(line, size + 1);
+    } else if (event->type == TB_EVENT_STATE && event->session.type == TB_TYPE_TAIL) {
+        log->tail = *event;
+    } else if (event->type == TB_EVENT_STATE || event->type >= TB_EVENT_PATH) {
+        write_or_count(log, event, now_ns);
+    } else if (event->type == TB_EVENT_ALARM &&
+               strcmp(event->alarm.id, TB_ALARM_DAEMON_STOPPED) != 0) {
+        write_event(event);
     }
 }
 
@@ -111,6 +160,8 @@ static void *run(void *context)
         unsigned count = 0;
         while ((count++ < EVENTS_IN_PASS || stopping) && tb_reader_next(log->reader, &event, 0) > 0)
             take_event(log, &event, now_ns);
+        if (stopping || count == 1) /* a whole pause has brought nothing after it */
+            release_tail(log, now_ns);
         if (stopping || now_ns - log->summarised_ns >= TB_SECOND)
             summarise(log, now_ns);
         if (!stopping && count <= EVENTS_IN_PASS)
@@ -123,7 +174,8 @@ struct log *log_start(int export_fd, struct tb_error *error)
 {
     struct tb_problem problem = {.text = "out of memory or threads"};
     struct log *log = calloc(1, sizeof(*log));
-    if (log && (log->reader = tb_reader_open_fd(export_fd, TB_READ_FROM_START, &problem))) {
+    if (log && (log->reader =
+                    tb_reader_open_fd(export_fd, TB_READ_FROM_START | TB_READ_PATHS, &problem))) {
         log->lines = tb_bucket_make(LINES_A_SECOND, LINES_AT_ONCE);
         pthread_mutex_init(&log->lock, NULL);
         if (pthread_create(&log->thread, NULL, run, log) == 0) {

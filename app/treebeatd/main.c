@@ -11,6 +11,10 @@ static bool check(const struct options *options, struct tb_error *error)
     if (!config)
         return false;
 
+    const char *warning;
+    for (unsigned i = 0; (warning = tb_config_warning(config, i)); i++)
+        fprintf(stderr, "treebeatd: warning: %s\n", warning);
+
     bool valid = true;
     for (unsigned i = 0; valid && i < config->device_count; i++) {
         struct tb_device_spec spec = config->devices[i].spec;

@@ -6,15 +6,17 @@
 #include <string.h>
 
 static const char usage[] =
-    "Usage: treebeatd -c FILE [--run-dir DIR] [-- EAL ARGS]\n"
+    "Usage: treebeatd -c FILE [--run-dir DIR] [--state-dir DIR] [-- EAL ARGS]\n"
     "       treebeatd -c FILE --check\n"
-    "       treebeatd [-c FILE] --replay CAPTURE [--json] [--write OUT.pcap]\n"
+    "       treebeatd [-c FILE] --replay CAPTURE [--json] [--paths] [--write OUT.pcap]\n"
     "\n"
     "  -c, --config FILE   the configuration\n"
     "      --run-dir DIR   where the control socket and the shared memory go\n"
+    "      --state-dir DIR where what outlasts the daemon goes; by default, there too\n"
     "      --check         validate the configuration, touching no device\n"
     "      --replay FILE   run a pcap or pcapng capture through the engine and print the events\n"
     "      --json          print them as JSON\n"
+    "      --paths         print those of paths, not of sessions\n"
     "      --write FILE    write what the engine would have sent, as a pcap\n"
     "  -h, --help          this text\n"
     "      --version\n";
@@ -22,6 +24,8 @@ static const char usage[] =
 static const struct option known[] = {
     {"config", required_argument, NULL, 'c'},
     {"run-dir", required_argument, NULL, 'd'},
+    {"state-dir", required_argument, NULL, 's'},
+    {"paths", no_argument, NULL, 'p'},
     {"check", no_argument, NULL, 'k'},
     {"replay", required_argument, NULL, 'r'},
     {"json", no_argument, NULL, 'j'},
@@ -37,8 +41,11 @@ static bool check_combination(const struct options *options, struct tb_error *er
         return tb_refuse(error, "a configuration is needed: -c FILE (see --help)");
     if (options->check && options->replay_path)
         return tb_refuse(error, "--check and --replay cannot go together");
-    if (!options->replay_path && (options->json || options->write_path))
-        return tb_refuse(error, "%s needs --replay", options->json ? "--json" : "--write");
+    if (!options->replay_path && (options->json || options->paths || options->write_path))
+        return tb_refuse(error, "%s needs --replay",
+                         options->json    ? "--json"
+                         : options->paths ? "--paths"
+                                          : "--write");
     return true;
 }
 
@@ -53,6 +60,12 @@ bool options_parse(int argc, char **argv, struct options *options, struct tb_err
             break;
         case 'd':
             options->run_dir = optarg;
+            break;
+        case 's':
+            options->state_dir = optarg;
+            break;
+        case 'p':
+            options->paths = true;
             break;
         case 'k':
             options->check = true;

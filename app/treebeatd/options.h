@@ -7,9 +7,9 @@
 
 struct options {
     const char *config_path;
-    const char *run_dir;
+    const char *run_dir, *state_dir;
     const char *replay_path, *write_path;
-    bool check, json;
+    bool check, json, paths;
     int eal_count;
     char **eal;
 };

@@ -34,7 +34,7 @@ struct replay {
     struct tb_ping *ping;
     struct tb_reader *reader;
     pcap_dumper_t *written;
-    bool json;
+    bool json, paths;
 };
 
 static uint64_t read_clock(void *replay)
@@ -115,8 +115,9 @@ static bool start_engine(struct replay *replay, struct tb_config *config, struct
     for (unsigned i = 0; i < devices; i++)
         tb_engine_set_device(replay->engine, i, &(struct tb_device_status){.link_up = true});
     struct tb_problem problem;
-    replay->reader =
-        tb_reader_open_fd(tb_engine_export_fd(replay->engine), TB_READ_FROM_START, &problem);
+    replay->reader = tb_reader_open_fd(
+        tb_engine_export_fd(replay->engine),
+        TB_READ_FROM_START | (replay->paths ? TB_READ_PATHS | TB_READ_NO_SESSIONS : 0), &problem);
     return replay->reader || tb_fail(error, "%s", problem.text);
 }
 
@@ -218,7 +219,7 @@ static void summarise(const struct replay *replay, const struct capture_file *fi
 
 bool replay_run(const struct options *options, struct tb_error *error)
 {
-    struct replay replay = {.now_ns = START_NS, .json = options->json};
+    struct replay replay = {.now_ns = START_NS, .json = options->json, .paths = options->paths};
     struct tb_config *config = options->config_path ? tb_config_load(options->config_path, error)
                                                     : survey_capture(options->replay_path, error);
     if (!config)

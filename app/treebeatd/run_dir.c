@@ -8,6 +8,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "client/common.h"
+
 #define LOCK_PATH_MAX (TB_RUN_DIR_MAX + 8)
 
 static const char *lock_path(const struct run_dir *dir, char path[LOCK_PATH_MAX])
@@ -39,6 +41,18 @@ static bool take_lock(struct run_dir *dir, struct tb_error *error)
                    dir->path);
 }
 
+/* Whoever can write there could have root follow their links, or take their socket for ours. */
+bool run_dir_check_writers(const struct stat *status, const char *kind, const char *path,
+                           struct tb_error *error)
+{
+    bool foreign = status->st_uid != 0;
+    return geteuid() != 0 ||
+           !(foreign || status->st_mode & S_IWOTH ||
+             (status->st_mode & S_IWGRP && status->st_gid != 0)) ||
+           tb_fail(error, "others than root can write the %s directory %s; %s, or name another",
+                   kind, path, foreign ? "give it to root" : "give it mode 755");
+}
+
 bool run_dir_claim(struct run_dir *dir, const char *path, struct tb_error *error)
 {
     struct stat status;
@@ -54,6 +68,11 @@ bool run_dir_claim(struct run_dir *dir, const char *path, struct tb_error *error
     /* The default may be under /tmp, where another user could have made it first. */
     if (!path && status.st_uid != geteuid() && status.st_uid != 0)
         return tb_fail(error, "the run directory %s belongs to another user", dir->path);
+    struct tb_problem problem;
+    if (!run_dir_check_writers(&status, "run", dir->path, error))
+        return false;
+    if (!tb_run_dir_is_safe(dir->path, &problem)) /* or no client would use it */
+        return tb_fail(error, "%s", problem.text);
     return take_lock(dir, error);
 }
 

@@ -11,8 +11,10 @@
 #include <unistd.h>
 
 #include "api/jobs.h"
+#include "client/call.h"
 
 #define REQUESTS_MAX 64
+#define GUESTS_MAX 16
 #define REQUEST_SIZE_MAX ((size_t)64 << 20) /* for one, and for all that are coming in together */
 #define SMALL_REQUEST ((size_t)64 << 10)
 #define VALUES_MAX 1024
@@ -37,7 +39,7 @@ static void close_request(struct tb_request *request)
     json_decref(request->json);
     bufferevent_free(request->socket);
     TAILQ_REMOVE(&request->api->requests, request, link);
-    request->api->request_count--;
+    request->api->doors[request->guest].request_count--;
     free(request);
 }
 
@@ -163,6 +165,11 @@ static void on_input(struct bufferevent *socket, void *context)
         return;
     }
 
+    if (size > SMALL_REQUEST && request->guest) {
+        evbuffer_drain(input, size);
+        tb_reply_refusal(request, "the request is too long");
+        return;
+    }
     if (size > SMALL_REQUEST) {
         read_ahead(socket, input);
         size = evbuffer_get_length(input);
@@ -198,14 +205,17 @@ static void on_trouble(struct bufferevent *socket, short what, void *context)
         close_request(request);
 }
 
-/* When all places are taken, the oldest client that has not yet asked for anything makes way. */
-static bool make_room(struct tb_api *api)
+/*
+ * When all places are taken, the oldest client that has not yet asked for anything makes way.
+ * Guests have places of their own, and among them the oldest always does.
+ */
+static bool make_room(struct tb_api *api, bool guest)
 {
     struct tb_request *request;
-    if (api->request_count < REQUESTS_MAX)
+    if (api->doors[guest].request_count < (guest ? GUESTS_MAX : REQUESTS_MAX))
         return true;
     TAILQ_FOREACH (request, &api->requests, link) {
-        if (!request->json) {
+        if (request->guest == guest && (guest || !request->json)) {
             close_request(request);
             return true;
         }
@@ -213,22 +223,24 @@ static bool make_room(struct tb_api *api)
     return false;
 }
 
-void tb_api_adopt(struct tb_api *api, int fd)
+static void adopt(struct tb_api *api, int fd, bool guest)
 {
     static const char busy[] = "{\"ok\":false,\"error\":\"the daemon is serving 64 requests "
                                "already\",\"usage\":false}\n";
     struct bufferevent *socket =
-        make_room(api) ? bufferevent_socket_new(api->options.events, fd, BEV_OPT_CLOSE_ON_FREE)
-                       : NULL;
+        make_room(api, guest)
+            ? bufferevent_socket_new(api->options.events, fd, BEV_OPT_CLOSE_ON_FREE)
+            : NULL;
     if (!socket) {
         send(fd, busy, sizeof(busy) - 1, MSG_NOSIGNAL | MSG_DONTWAIT);
         close(fd);
         return;
     }
     struct tb_request *request = tb_alloc(1, sizeof(*request));
-    *request = (struct tb_request){.api = api, .engine = api->options.engine, .socket = socket};
+    *request = (struct tb_request){
+        .api = api, .engine = api->options.engine, .socket = socket, .guest = guest};
     TAILQ_INSERT_TAIL(&api->requests, request, link);
-    api->request_count++;
+    api->doors[guest].request_count++;
 
     struct timeval timeout = {READ_TIMEOUT_S, 0};
     evutil_make_socket_nonblocking(fd);
@@ -238,48 +250,62 @@ void tb_api_adopt(struct tb_api *api, int fd)
     bufferevent_enable(socket, EV_READ);
 }
 
-static void on_connection(struct evconnlistener *listener, evutil_socket_t fd,
-                          struct sockaddr *address, int size, void *api)
+void tb_api_adopt(struct tb_api *api, int fd)
 {
+    adopt(api, fd, false);
+}
+
+static void on_connection(struct evconnlistener *listener, evutil_socket_t fd,
+                          struct sockaddr *address, int size, void *context)
+{
+    const struct tb_door *door = context;
     struct ucred client;
     socklen_t client_size = sizeof(client);
     (void)listener, (void)address, (void)size;
-    if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &client, &client_size) == 0 &&
-        (client.uid == geteuid() || client.uid == 0))
-        tb_api_adopt(api, fd);
+    if (door->for_guests || (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &client, &client_size) == 0 &&
+                             (client.uid == geteuid() || client.uid == 0)))
+        adopt(door->api, fd, door->for_guests);
     else
         close(fd);
 }
 
 /* The default would write to standard error, which may block. */
-static void on_accept_error(struct evconnlistener *listener, void *api)
+static void on_accept_error(struct evconnlistener *listener, void *door)
 {
     (void)listener;
-    tb_alarm_raise(((struct tb_api *)api)->options.engine, "control-socket", "",
+    tb_alarm_raise(((struct tb_door *)door)->api->options.engine, "control-socket", "",
                    "cannot accept a client: %s", strerror(errno));
 }
 
-bool tb_api_listen(struct tb_api *api, const char *run_dir, struct tb_error *error)
+static bool open_door(struct tb_api *api, bool for_guests, const char *run_dir,
+                      struct tb_error *error)
 {
+    struct tb_door *door = &api->doors[for_guests];
     struct sockaddr_un address = {.sun_family = AF_UNIX};
-    if (snprintf(address.sun_path, sizeof(address.sun_path), "%s/control.sock", run_dir) >=
-        (int)sizeof(address.sun_path))
+    if (snprintf(address.sun_path, sizeof(address.sun_path), "%s/%s", run_dir,
+                 for_guests ? TB_STATUS_SOCKET : TB_CALL_SOCKET) >= (int)sizeof(address.sun_path))
         return tb_refuse(error,
                          "the run directory's path is too long for a socket (at most 94 "
                          "bytes): %s",
                          run_dir);
 
     unlink(address.sun_path); /* of a daemon that was killed: we hold the directory's lock */
-    mode_t mask = umask(0177);
-    api->listener = evconnlistener_new_bind(api->options.events, on_connection, api,
-                                            LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC, 128,
-                                            (struct sockaddr *)&address, sizeof(address));
-    umask(mask);
-    if (!api->listener)
+    door->api = api;
+    door->for_guests = for_guests;
+    door->listener = evconnlistener_new_bind(api->options.events, on_connection, door,
+                                             LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC, 128,
+                                             (struct sockaddr *)&address, sizeof(address));
+    memcpy(door->path, address.sun_path, sizeof(door->path));
+    /* Not by umask, which other threads would feel. Until then, on_connection keeps others out. */
+    if (!door->listener || chmod(door->path, for_guests ? 0666 : 0600) != 0)
         return tb_fail(error, "cannot listen on %s: %s", address.sun_path, strerror(errno));
-    evconnlistener_set_error_cb(api->listener, on_accept_error);
-    memcpy(api->socket_path, address.sun_path, sizeof(api->socket_path));
+    evconnlistener_set_error_cb(door->listener, on_accept_error);
     return true;
+}
+
+bool tb_api_listen(struct tb_api *api, const char *run_dir, struct tb_error *error)
+{
+    return open_door(api, true, run_dir, error) && open_door(api, false, run_dir, error);
 }
 
 struct tb_api *tb_api_create(const struct tb_api_options *options)
@@ -293,7 +319,7 @@ struct tb_api *tb_api_create(const struct tb_api_options *options)
 
 unsigned tb_api_request_count(const struct tb_api *api)
 {
-    return api->request_count;
+    return api->doors[0].request_count + api->doors[1].request_count;
 }
 
 void tb_api_destroy(struct tb_api *api)
@@ -304,9 +330,11 @@ void tb_api_destroy(struct tb_api *api)
         next = TAILQ_NEXT(request, link);
         close_request(request);
     }
-    if (api->listener) {
-        evconnlistener_free(api->listener);
-        unlink(api->socket_path);
+    for (struct tb_door *door = api->doors; door < api->doors + 2; door++) {
+        if (door->listener) {
+            evconnlistener_free(door->listener);
+            unlink(door->path);
+        }
     }
     tb_jobs_destroy(api->jobs);
     free(api);
@@ -314,11 +342,15 @@ void tb_api_destroy(struct tb_api *api)
 
 bool tb_api_step(struct tb_api *api)
 {
-    bool busy = tb_jobs_step(api->jobs);
+    bool busy = tb_jobs_step(api->jobs), guest_served = false;
     struct tb_request *request;
     TAILQ_FOREACH (request, &api->requests, link) {
-        if (request->step && !request->answered)
-            busy |= request->step(request);
+        /* However many guests there are, they share one slice, which the oldest with work takes. */
+        if (request->step && !request->answered && !(request->guest && guest_served)) {
+            bool moved = request->step(request);
+            guest_served |= moved && request->guest;
+            busy |= moved;
+        }
         if (request->answered)
             end_work(request);
     }

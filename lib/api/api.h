@@ -3,6 +3,7 @@
 
 #include <event2/event.h>
 
+#include "api/stats.h"
 #include "base/log.h"
 #include "lsp_ping/lsp_ping.h"
 
@@ -11,7 +12,7 @@ struct tb_api_options {
     struct tb_ping *ping;
     struct event_base *events;
     const char *config_path; /* NULL: there is nothing to reload */
-    bool hugepages;
+    struct tb_daemon_facts facts;
     bool threads; /* read files and make edits on other threads; not for a virtual clock */
     struct tb_log log;
     void (*reloading)(bool begins); /* may be NULL */
@@ -23,7 +24,7 @@ struct tb_api *tb_api_create(const struct tb_api_options *options);
 /* Before anything that its options name. Takes NULL. */
 void tb_api_destroy(struct tb_api *api);
 
-/* Makes the control socket, which only this user and root can use. */
+/* Makes the control socket, for this user and root; and one on which anyone may only look. */
 bool tb_api_listen(struct tb_api *api, const char *run_dir, struct tb_error *error);
 /* Serves one request on a connected socket, which it will close. */
 void tb_api_adopt(struct tb_api *api, int fd);

@@ -8,18 +8,21 @@
 
 static void handle_stats(struct tb_request *request)
 {
-    tb_reply_result(request, tb_stats_json(request->engine, request->api->options.hugepages));
+    tb_reply_result(request, tb_stats_json(request->engine, &request->api->options.facts));
 }
 
 static const struct {
     const char *command;
     void (*handle)(struct tb_request *request);
+    bool for_anyone; /* it tells no more than the shared memory and the metrics do */
 } handlers[] = {
-    {"add", tb_handle_add},    {"capture", tb_handle_capture}, {"config", tb_handle_config},
-    {"del", tb_handle_del},    {"diff", tb_handle_reload},     {"disable", tb_handle_set},
-    {"enable", tb_handle_set}, {"paths", tb_handle_paths},     {"ping", tb_handle_ping},
-    {"poll", tb_handle_poll},  {"refresh", tb_handle_refresh}, {"reload", tb_handle_reload},
-    {"set", tb_handle_set},    {"stats", handle_stats},
+    {"add", tb_handle_add, false},        {"capture", tb_handle_capture, false},
+    {"config", tb_handle_config, false},  {"del", tb_handle_del, false},
+    {"diff", tb_handle_reload, false},    {"disable", tb_handle_set, false},
+    {"enable", tb_handle_set, false},     {"paths", tb_handle_paths, true},
+    {"ping", tb_handle_ping, false},      {"poll", tb_handle_poll, false},
+    {"refresh", tb_handle_refresh, true}, {"reload", tb_handle_reload, false},
+    {"set", tb_handle_set, false},        {"stats", handle_stats, true},
 };
 
 void tb_request_dispatch(struct tb_request *request)
@@ -28,10 +31,14 @@ void tb_request_dispatch(struct tb_request *request)
     if (!tb_request_unpack(request, "{ss}", "command", &command))
         return;
     for (size_t i = 0; i < TB_COUNT(handlers); i++) {
-        if (strcmp(command, handlers[i].command) == 0) {
+        if (strcmp(command, handlers[i].command) != 0)
+            continue;
+        if (request->guest && !handlers[i].for_anyone)
+            tb_reply_error(
+                request, &(struct tb_error){.text = "only the daemon's user and root may do that"});
+        else
             handlers[i].handle(request);
-            return;
-        }
+        return;
     }
     tb_reply_refusal(request, "there is no command \"%.64s\"", command);
 }

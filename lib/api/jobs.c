@@ -161,7 +161,7 @@ static void conclude(struct queued *queued)
 {
     struct tb_job *job = &queued->job;
     if (queued->good && job->edit && !job->dry_run)
-        tb_summary_log(&queued->summary, job->title, &job->options->log);
+        tb_summary_tell(&queued->summary, job->title, job->options);
     if (job->kind->ended)
         job->kind->ended(job, queued->good);
     if (queued->request)

@@ -56,4 +56,6 @@ struct tb_summary {
 
 /* Takes a piece of tb_edit_describe. */
 void tb_summary_add(struct tb_summary *summary, const json_t *piece);
-void tb_summary_log(const struct tb_summary *summary, const char *title, const struct tb_log *log);
+/* To the log, and its start to the readers. */
+void tb_summary_tell(const struct tb_summary *summary, const char *title,
+                     const struct tb_api_options *options);

@@ -13,12 +13,18 @@
 #include "engine/alarms.h"
 #include "engine/view.h"
 
+struct tb_door {
+    struct tb_api *api;
+    struct evconnlistener *listener;
+    char path[108];
+    unsigned request_count;
+    bool for_guests;
+};
+
 struct tb_api {
     struct tb_api_options options;
-    struct evconnlistener *listener;
-    char socket_path[108];
+    struct tb_door doors[2]; /* the control socket, and the guests' */
     TAILQ_HEAD(, tb_request) requests;
-    unsigned request_count;
     struct tb_jobs *jobs;
 };
 
@@ -33,6 +39,7 @@ struct tb_request {
     struct bufferevent *socket;
     size_t searched; /* for the end of the line */
     bool answered;
+    bool guest;
     TAILQ_ENTRY(tb_request) link;
 };
 

@@ -79,7 +79,18 @@ static void put_sum(json_t *stats, const json_t *workers, const char *key)
     put(stats, key, sum);
 }
 
-json_t *tb_stats_json(const struct tb_engine *engine, bool hugepages)
+static void put_paths(json_t *stats, struct tb_path_counts counts)
+{
+    static const uint8_t order[] = {TB_PATH_UP, TB_PATH_DOWN, TB_PATH_ADMIN_DOWN, TB_PATH_UNHEARD};
+    json_t *paths = json_object();
+    for (size_t i = 0; i < sizeof(order); i++)
+        put(paths, tb_path_status_word(order[i]), counts.statuses[order[i]]);
+    json_object_update_new(stats, json_pack("{so s{si si si}}", "paths", paths, "pairs", "all",
+                                            counts.pairs, "on_standby", counts.on_standby, "down",
+                                            counts.pairs_down));
+}
+
+json_t *tb_stats_json(const struct tb_engine *engine, const struct tb_daemon_facts *facts)
 {
     json_t *workers = json_array(), *ports = json_array();
     json_t *drops = json_object(), *sessions = json_object();
@@ -92,13 +103,16 @@ json_t *tb_stats_json(const struct tb_engine *engine, bool hugepages)
     for (unsigned state = TB_ADMIN_DOWN; state <= TB_UP; state++)
         put(sessions, tb_bfd_state_name(state), tb_engine_totals(engine).states[state]);
 
-    json_t *stats = json_pack("{ss sb}", "version", TB_VERSION, "hugepages", hugepages);
+    json_t *stats =
+        json_pack("{ss sb so}", "version", TB_VERSION, "hugepages", facts->hugepages, "state_dir",
+                  facts->state_dir ? tb_json_text(facts->state_dir) : json_null());
     put(stats, "uptime_us", tb_engine_totals(engine).uptime_ns / TB_US);
     put_sum(stats, workers, "rx_packets");
     put_sum(stats, workers, "tx_packets");
     put_sum(stats, workers, "accepted");
     put(stats, "max_sessions", tb_engine_totals(engine).max_sessions);
     put(stats, "unheard_paths", tb_engine_totals(engine).unheard_paths);
+    put_paths(stats, tb_engine_totals(engine).paths);
     json_object_update_new(stats,
                            json_pack("{so so so so so}", "drops", drops, "sessions", sessions,
                                      "alarms", alarms_json(tb_engine_alarms(engine)), "workers",

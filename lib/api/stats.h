@@ -5,4 +5,10 @@
 
 #include "engine/engine.h"
 
-json_t *tb_stats_json(const struct tb_engine *engine, bool hugepages);
+/* What the engine does not know of the daemon that it runs in. */
+struct tb_daemon_facts {
+    bool hugepages;
+    const char *state_dir; /* NULL: none */
+};
+
+json_t *tb_stats_json(const struct tb_engine *engine, const struct tb_daemon_facts *facts);

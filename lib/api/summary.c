@@ -2,6 +2,7 @@
 #include <stdio.h>
 
 #include "api/jobs.h"
+#include "engine/change.h"
 
 struct text {
     char *end;
@@ -28,6 +29,11 @@ static void write_line(struct text text, const json_t *piece)
     const json_t *renumbered = json_object_get(piece, "renumbered");
     const char *key, *separator = ": ";
     json_t *value;
+    if (word(piece, "message")) {
+        add(&text, "%s%s", strcmp(word(piece, "change"), "warning") == 0 ? "warning: " : "",
+            word(piece, "message"));
+        return;
+    }
     add(&text, "%s %s %s", word(piece, "change"), word(piece, "type"), word(piece, "name"));
     json_object_foreach (json_object_get(piece, "keys"), key, value) {
         add(&text, "%s%s", separator, key);
@@ -42,22 +48,33 @@ static void write_line(struct text text, const json_t *piece)
 
 void tb_summary_add(struct tb_summary *summary, const json_t *piece)
 {
-    const char *change = word(piece, "change");
-    if (strcmp(word(piece, "type"), "key") != 0) {
+    const char *change = word(piece, "change"), *type = word(piece, "type");
+    if (type && strcmp(type, "key") != 0 && strcmp(type, "path") != 0) {
         summary->added += strcmp(change, "added") == 0;
         summary->removed += strcmp(change, "removed") == 0;
         summary->changed += strcmp(change, "changed") == 0;
     }
-    /* Renumbering is what nobody expects, so it takes the last line rather than go unsaid. */
+    /* What nobody expects takes the last line rather than go unsaid. */
     uint32_t line = summary->line_count++;
-    if (line < TB_SUMMARY_LINES || json_object_get(piece, "renumbered"))
+    if (line < TB_SUMMARY_LINES || json_object_get(piece, "renumbered") || !type)
         write_line((struct text){summary->lines[tb_min(line, TB_SUMMARY_LINES - 1)],
                                  sizeof(summary->lines[0])},
                    piece);
 }
 
-void tb_summary_log(const struct tb_summary *summary, const char *title, const struct tb_log *log)
+void tb_summary_tell(const struct tb_summary *summary, const char *title,
+                     const struct tb_api_options *options)
 {
+    const struct tb_log *log = &options->log;
+    char message[256];
+    struct text text = {message, sizeof(message)};
+    add(&text, "%u added, %u removed, %u changed", summary->added, summary->removed,
+        summary->changed);
+    for (uint32_t i = 0; i < tb_min(summary->line_count, TB_SUMMARY_LINES); i++)
+        add(&text, "; %s", summary->lines[i]);
+    if (summary->line_count > 0)
+        tb_change_announce(options->engine, message);
+
     tb_log(log, "%s: %u added, %u removed, %u changed", title, summary->added, summary->removed,
            summary->changed);
     for (uint32_t i = 0; i < tb_min(summary->line_count, TB_SUMMARY_LINES); i++)

@@ -67,6 +67,8 @@ static void configure(struct tb_bfd_session *session, const struct tb_bfd_params
              tb_report_interval_us(old) != tb_report_interval_us(params))
         announce(session, old->multiplier, now);
 
+    if (session->state == TB_UP)
+        session->diag = params->diag; /* RFC 9026 §3.1.7 */
     if (min_rx_us(session) == 0) {
         session->head.wants_roll_call = false;
         session->head.roll_end_ns = 0;
@@ -135,6 +137,7 @@ static enum tb_bfd_output transmit(struct tb_bfd_session *session, struct tb_bfd
             return TB_SEND_NOTHING;
         }
         session->state = TB_UP;
+        session->diag = params->diag;
     }
     if (session->state != TB_UP)
         tb_run_count(&head->hold, params->multiplier, params->tx_us, now.ns);

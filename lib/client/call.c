@@ -33,6 +33,15 @@ static bool explain_connect_failure(const char *run_dir, struct tb_problem *prob
                           errno == EACCES ? "; only the daemon's user and root may" : "");
 }
 
+static bool connect_as_guest(int fd, struct sockaddr_un *address)
+{
+    memcpy(strrchr(address->sun_path, '/') + 1, TB_STATUS_SOCKET, sizeof(TB_STATUS_SOCKET));
+    if (connect(fd, (struct sockaddr *)address, sizeof(*address)) == 0)
+        return true;
+    errno = errno == ENOENT ? EACCES : errno; /* an older daemon has none */
+    return false;
+}
+
 static bool connect_to(int fd, const char *run_dir, int timeout_ms, struct tb_problem *problem)
 {
     /* A Unix socket's connect waits, for this long, only while the listener's queue is full. */
@@ -50,6 +59,7 @@ static bool connect_to(int fd, const char *run_dir, int timeout_ms, struct tb_pr
         snprintf(address.sun_path, room, "/proc/self/fd/%d/" TB_CALL_SOCKET, directory);
     }
     bool connected = connect(fd, (struct sockaddr *)&address, sizeof(address)) == 0 ||
+                     (errno == EACCES && connect_as_guest(fd, &address)) ||
                      explain_connect_failure(run_dir, problem);
     if (directory >= 0)
         close(directory);
@@ -86,6 +96,8 @@ static bool send_request(struct tb_call *call, const char *run_dir, const char *
             problem->usage = true;
         return false;
     }
+    if (!tb_run_dir_is_safe(run_dir, problem))
+        return false;
     int64_t end_ms = tb_timeout_end_ms(timeout_ms);
     call->fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
     if (call->fd < 0)

@@ -6,6 +6,7 @@
 #include "client/treebeat.h"
 
 #define TB_CALL_SOCKET "control.sock"
+#define TB_STATUS_SOCKET "status.sock" /* for any user: only stats, paths and refresh */
 #define TB_CALL_LINE_MAX (64 << 20)
 
 /* Like tb_call_next. `*value` is borrowed until the next use of `call`. */

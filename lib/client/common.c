@@ -5,10 +5,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <time.h>
 #include <unistd.h>
 
 #define SYSTEM_RUN_DIR "/run/treebeat"
+#define FALLBACK_RUN_DIR "/tmp/treebeat-%u"
 
 const char *tb_default_run_dir(char path[TB_RUN_DIR_MAX])
 {
@@ -21,7 +23,7 @@ const char *tb_default_run_dir(char path[TB_RUN_DIR_MAX])
     else if (runtime != NULL && runtime[0] != '\0')
         snprintf(path, TB_RUN_DIR_MAX, "%s/treebeat", runtime);
     else
-        snprintf(path, TB_RUN_DIR_MAX, "/tmp/treebeat-%u", geteuid());
+        snprintf(path, TB_RUN_DIR_MAX, FALLBACK_RUN_DIR, geteuid());
     return path;
 }
 
@@ -44,6 +46,23 @@ bool tb_problem_no_daemon(struct tb_problem *problem, const char *run_dir)
         "treebeatd is not running in %s; start it, or name its run directory "
         "with --run-dir or TREEBEAT_RUN_DIR%s",
         run_dir, strcmp(run_dir, SYSTEM_RUN_DIR) == 0 ? "" : " (root's is " SYSTEM_RUN_DIR ")");
+}
+
+bool tb_run_dir_is_safe(const char *run_dir, struct tb_problem *problem)
+{
+    char fallback[32];
+    struct stat status;
+    uid_t user = geteuid();
+    snprintf(fallback, sizeof(fallback), FALLBACK_RUN_DIR, user);
+    /* Anyone can make that name first, or make it a link. */
+    bool in_tmp = strcmp(run_dir, fallback) == 0;
+    if (in_tmp && lstat(run_dir, &status) == 0 && status.st_uid != user && status.st_uid != 0)
+        return tb_problem_set(problem, "the run directory %s belongs to another user", run_dir);
+    if ((user == 0 || in_tmp) && stat(run_dir, &status) == 0 &&
+        (status.st_mode & S_IWOTH || (user == 0 && status.st_mode & S_IWGRP && status.st_gid != 0)))
+        return tb_problem_set(problem, "others can write the run directory %s; use one of mode 755",
+                              run_dir);
+    return true;
 }
 
 static uint64_t clock_us(clockid_t clock)

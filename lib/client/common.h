@@ -8,6 +8,9 @@ bool tb_problem_set(struct tb_problem *problem, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 bool tb_problem_no_daemon(struct tb_problem *problem, const char *run_dir);
 
+/* Whether what is in it can be believed, and told secrets. One that is missing is. */
+bool tb_run_dir_is_safe(const char *run_dir, struct tb_problem *problem);
+
 int64_t tb_steady_ms(void);
 uint64_t tb_epoch_us(void);
 

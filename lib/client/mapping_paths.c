@@ -1,6 +1,7 @@
 /* Decodes paths and their events. */
 #include "client/line.h"
 #include "client/mapping.h"
+#include "client/paths.h"
 #include "export/seqlock.h"
 
 #define WORDS_HEADER offsetof(struct tb_path_words, strings)
@@ -48,32 +49,35 @@ static void take_names(struct tb_path_info *path, const char **at, const char *l
         tb_line_ip(&line, &path->group);
 }
 
-/* It may be another path's by now, so nothing in it is trusted. Returns the size of its strings. */
-static size_t copy_words(const struct tb_mapping *mapping, uint32_t unit,
-                         struct tb_path_words *words)
+/* It may be another path's by now, so nothing in it is trusted. NULL if there is none. */
+static const struct tb_path_words *copy_words(const struct tb_mapping *mapping, uint32_t unit,
+                                              struct tb_path_words *words)
 {
     uint32_t used = tb_mapping_used(&mapping->header->texts_used, &mapping->texts);
-    const uint64_t *start = tb_mapping_record(mapping, &mapping->texts, unit < used ? unit : 0);
-    memset(words, 0, WORDS_HEADER + 1);
     if (unit == 0 || unit >= used)
-        return 1;
+        return NULL;
+    const uint64_t *start = tb_mapping_record(mapping, &mapping->texts, unit);
     tb_words_load(start, words, sizeof(uint64_t));
     size_t size = words->size;
     if (size <= WORDS_HEADER || size > sizeof(*words) ||
         size > (size_t)(used - unit) * TB_SHM_TEXT_UNIT)
-        return 1;
+        return NULL;
     tb_words_load(start, words, size);
+    words->size = size;
     words->strings[size - WORDS_HEADER - 1] = '\0';
-    return size - WORDS_HEADER;
+    return words;
 }
 
-static void take_words(const struct tb_mapping *mapping, uint32_t unit, struct tb_path_info *path,
-                       struct tb_tags *tags)
+void tb_path_decode(const struct tb_path_row *row, uint32_t slot, const struct tb_path_words *words,
+                    struct tb_path_info *path, struct tb_tags *tags)
 {
-    struct tb_path_words words;
-    const char *at = words.strings, *last = at + copy_words(mapping, unit, &words) - 1;
-    path->former_label = words.former_label;
-    memcpy(&path->group, &words.group, sizeof(path->group));
+    const char *at = words != NULL ? words->strings : "";
+    const char *last = words != NULL ? at + words->size - WORDS_HEADER - 1 : at;
+    *path = decode(row, slot);
+    if (words != NULL) {
+        path->former_label = words->former_label;
+        memcpy(&path->group, &words->group, sizeof(path->group));
+    }
     take_names(path, &at, last);
     if (tags != NULL)
         memset(mempcpy(tags->text, at, last - at), 0, 3); /* ends a key, its value and the list */
@@ -84,14 +88,14 @@ enum tb_record tb_mapping_path(const struct tb_mapping *mapping, uint32_t slot,
 {
     const uint64_t *record = tb_mapping_record(mapping, &mapping->paths, slot);
     struct tb_shm_path copy;
+    struct tb_path_words words;
     for (unsigned attempt = 0; attempt < TB_READ_ATTEMPTS; attempt++) {
         if (!tb_seqlock_read(record, &copy, sizeof(copy)))
             continue;
         if (copy.row.name == 0 ||
             copy.row.name >= tb_mapping_used(&mapping->header->names_used, &mapping->names))
             return TB_RECORD_NONE;
-        *path = decode(&copy.row, slot);
-        take_words(mapping, copy.row.text, path, tags);
+        tb_path_decode(&copy.row, slot, copy_words(mapping, copy.row.text, &words), path, tags);
         if (tb_mapping_name(tb_mapping_record(mapping, &mapping->names, copy.row.name),
                             path->name) &&
             tb_seqlock_unchanged(record, copy.lock))

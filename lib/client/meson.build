@@ -1,6 +1,7 @@
 client_sources = files(
   'call.c',
   'common.c',
+  'filter.c',
   'format_json.c',
   'format_text.c',
   'line.c',

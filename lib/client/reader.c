@@ -40,6 +40,8 @@ static enum attachment map_run_dir(const char *run_dir, struct tb_mapping *mappi
 {
     char path[TB_RUN_DIR_MAX + sizeof(TB_SHM_FILE)];
     snprintf(path, sizeof(path), "%s/" TB_SHM_FILE, run_dir);
+    if (!tb_run_dir_is_safe(run_dir, problem))
+        return UNREADABLE;
     int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
     if (fd < 0 && errno == ENOENT) {
         tb_problem_no_daemon(problem, run_dir);

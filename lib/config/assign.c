@@ -4,6 +4,7 @@
 
 #include "base/alloc.h"
 #include "config/edit_state.h"
+#include "config/inventory.h"
 
 #define RANGE_TEXT_SIZE 24
 
@@ -73,6 +74,14 @@ static bool remove_labels(struct tb_reader *reader, const struct tb_node *old,
     return good;
 }
 
+static bool has_only_labels(const struct tb_node *list)
+{
+    TB_EACH_ITEM (item, list)
+        if (tb_node_text(item)[strspn(tb_node_text(item), "0123456789- ")] != '\0')
+            return false;
+    return true;
+}
+
 static bool has_item(const struct tb_node *list, const struct tb_node *wanted)
 {
     TB_EACH_ITEM (item, list)
@@ -82,7 +91,7 @@ static bool has_item(const struct tb_node *list, const struct tb_node *wanted)
 }
 
 static bool remove_items(struct tb_reader *reader, const struct tb_node *old,
-                         const struct tb_node *value, struct list *list)
+                         const struct tb_node *value, bool may_empty, struct list *list)
 {
     TB_EACH_ITEM (item, value)
         if (!has_item(old, item))
@@ -92,7 +101,7 @@ static bool remove_items(struct tb_reader *reader, const struct tb_node *old,
         if (!has_item(value, item))
             append(list, item);
     /* Without its last item, an allow list would let everyone in. */
-    return head_of(list)->count > 0 ||
+    return head_of(list)->count > 0 || may_empty ||
            tb_mistake(reader, 0, "that would leave none; to clear it, set %s=", reader->key);
 }
 
@@ -115,8 +124,11 @@ static bool change_list(struct tb_reader *reader, const struct tb_mapping *mappi
         TB_EACH_ITEM (item, *value)
             append(&list, item);
     } else if (good) {
-        bool labels = field->read == tb_read_labels || field->read == tb_read_egress_labels;
-        good = (labels ? remove_labels : remove_items)(reader, old, *value, &list);
+        bool paths = field->read == tb_read_paths;
+        bool labels = field->read == tb_read_labels || field->read == tb_read_egress_labels ||
+                      (paths && has_only_labels(old) && has_only_labels(*value));
+        good = labels ? remove_labels(reader, old, *value, &list)
+                      : remove_items(reader, old, *value, paths, &list);
     }
     reader->key = NULL;
     free(*value);
@@ -140,6 +152,8 @@ bool tb_assign(struct tb_reader *reader, struct tb_mapping *mapping, const char 
         (field = tb_mapping_field(reader, mapping, key, *value)) == NULL ||
         (relative && !change_list(reader, mapping, field, equals[-1], value)))
         return false;
+    if (field->read == tb_read_inventory)
+        reader->inventory = NULL;
     tb_mapping_assign(mapping, field, *value);
     return true;
 }

@@ -3,7 +3,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "config/document.h"
+#include "base/alloc.h"
+#include "config/inventory.h"
 
 #define WORD_BITS 64
 
@@ -27,28 +28,68 @@ bool tb_clash(struct tb_reader *reader, const struct tb_entry *entry, const stru
 
 /* Discriminators */
 
-static uint32_t last_discriminator(const struct tb_entry *entry)
+/* Spans that overlap are equal. */
+static int compare_spans(const void *left, const void *right)
 {
-    return entry->discriminator + (entry->path_count - 1);
+    const struct tb_span *a = left, *b = right;
+    return (a->first > b->last) - (a->last < b->first);
 }
 
-/* Ranges that overlap are equal. */
-static int compare_discriminators(const void *left, const void *right)
+/* A tail's discriminators are its heads', and no claim. */
+static void list_spans(const struct tb_entry *entry)
 {
-    const struct tb_entry *a = left, *b = right;
-    return (a->discriminator > last_discriminator(b)) - (last_discriminator(a) < b->discriminator);
+    struct tb_held_entry *held = tb_held(entry);
+    size_t capacity = 0;
+    bool listed = entry->inventory != NULL && entry->inventory->discriminators != NULL;
+    if (held->spans != NULL || entry->role == TB_ROLE_TAIL)
+        return;
+    for (uint32_t i = 0; i < (listed ? entry->path_count : 1); i++) {
+        uint32_t first = tb_entry_discriminator_at(entry, i),
+                 last = listed ? first : first + (entry->path_count - 1);
+        if (first == 0)
+            continue;
+        if (held->span_count == 0 || held->spans[held->span_count - 1].last + 1 != first) {
+            held->spans =
+                tb_grow(held->spans, &capacity, held->span_count + 1, sizeof(*held->spans));
+            held->spans[held->span_count++] = (struct tb_span){first, last, entry};
+        }
+        held->spans[held->span_count - 1].last = last;
+    }
 }
 
-static bool check_discriminators(struct tb_reader *reader, const struct tb_entry *entry)
+static void unclaim_spans(struct tb_claims *claims, const struct tb_entry *entry, uint32_t count)
 {
-    const struct tb_entry *const *other =
-        tfind(entry, &reader->document->items.claims.discriminators, compare_discriminators);
-    if (entry->discriminator == 0 || other == NULL)
-        return true;
+    for (uint32_t i = 0; i < count; i++)
+        tdelete(&tb_held(entry)->spans[i], &claims->discriminators, compare_spans);
+}
+
+static bool refuse_span(struct tb_reader *reader, const struct tb_span *span,
+                        const struct tb_span *other)
+{
+    uint32_t number = tb_max(span->first, other->first);
     char what[64];
-    snprintf(what, sizeof(what), "discriminators overlap: %u is also in",
-             (uint32_t)tb_max(entry->discriminator, (*other)->discriminator));
-    return tb_clash(reader, entry, *other, what);
+    snprintf(what, sizeof(what), "discriminators overlap: %u is also in", number);
+    if (other->entry != span->entry)
+        return tb_clash(reader, span->entry, other->entry, what);
+    tb_reader_enter(reader, tb_entry_kinds[span->entry->role], span->entry->name);
+    return tb_mistake(reader, tb_held(span->entry)->line,
+                      "its inventory has discriminator %u twice", number);
+}
+
+static bool claim_discriminators(struct tb_reader *reader, const struct tb_entry *entry)
+{
+    struct tb_claims *claims = &reader->document->items.claims;
+    list_spans(entry);
+    for (uint32_t i = 0; i < tb_held(entry)->span_count; i++) {
+        const struct tb_span *span = &tb_held(entry)->spans[i];
+        const struct tb_span *const *node = tsearch(span, &claims->discriminators, compare_spans);
+        const struct tb_span *found = node != NULL ? *node : NULL;
+        if (found != span) {
+            unclaim_spans(claims, entry, i);
+            return found != NULL ? refuse_span(reader, span, found) : tb_out_of_memory(reader);
+        }
+    }
+    return true;
 }
 
 /* Labels. The M bit tells a tail's packets from an egress's, so the two may share one. */
@@ -188,12 +229,11 @@ bool tb_claim(struct tb_reader *reader, const struct tb_entry *entry)
 {
     struct tb_claims *claims = &reader->document->items.claims;
     if (!check_identities(reader, entry) || !check_labels(reader, entry) ||
-        !check_discriminators(reader, entry))
+        !claim_discriminators(reader, entry))
         return false;
 
     flip_labels(claims, entry);
-    bool good = entry->discriminator == 0 ||
-                tsearch(entry, &claims->discriminators, compare_discriminators) != NULL;
+    bool good = true;
     for (uint32_t i = 0; good && i < identity_count(entry); i++) {
         struct identity identity = identity_at(entry, i);
         good = tb_index_place(&claims->identities, &identity, sizeof(identity)) != NULL;
@@ -206,8 +246,7 @@ bool tb_claim(struct tb_reader *reader, const struct tb_entry *entry)
 void tb_unclaim(struct tb_claims *claims, const struct tb_entry *entry)
 {
     flip_labels(claims, entry);
-    if (entry->discriminator != 0)
-        tdelete(entry, &claims->discriminators, compare_discriminators);
+    unclaim_spans(claims, entry, tb_held(entry)->span_count);
     for (uint32_t i = 0; i < identity_count(entry); i++) {
         struct identity identity = identity_at(entry, i);
         tb_index_remove(&claims->identities, &identity, sizeof(identity));

@@ -18,11 +18,21 @@ static char *directory_of(const char *path)
     return size < 0 ? NULL : directory;
 }
 
+bool tb_file_beside(struct tb_reader *reader, const struct tb_node *node, char **path)
+{
+    const char *name = tb_scalar(reader, node);
+    if (name == NULL)
+        return false;
+    const char *directory = name[0] == '/' ? "" : reader->document->settings.directory;
+    return asprintf(path, "%s%s", directory, name) >= 0 || tb_out_of_memory(reader);
+}
+
 static bool begin_document(struct tb_reader *reader)
 {
     struct tb_document *document = reader->document = tb_allocate(reader, 1, sizeof(*document));
     if (document == NULL)
         return false;
+    document->warnings = json_array();
     document->settings.directory = directory_of(reader->file != NULL ? reader->file : "");
     return document->settings.directory != NULL || tb_out_of_memory(reader);
 }
@@ -66,10 +76,16 @@ void tb_config_free(struct tb_config *config)
         return;
     tb_items_free(&document->items);
     tb_settings_release(document);
+    json_decref(document->warnings);
     free(document);
 }
 
 const struct tb_entry *tb_config_find(const struct tb_config *config, const char *name)
 {
     return tb_roster_find(&tb_document_of(config)->items.entries, name);
+}
+
+const char *tb_config_warning(const struct tb_config *config, unsigned index)
+{
+    return json_string_value(json_array_get(tb_document_of(config)->warnings, index));
 }

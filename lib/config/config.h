@@ -14,6 +14,9 @@ struct tb_config *tb_config_parse(const char *text, size_t size, const char *fil
                                   struct tb_error *error);
 void tb_config_free(struct tb_config *config);
 
+/* Of what loads but is probably not meant, as "FILE:LINE: cause"; NULL after the last. */
+const char *tb_config_warning(const struct tb_config *config, unsigned index);
+
 const struct tb_entry *tb_config_find(const struct tb_config *config, const char *name);
 
 /* An entry outlives its configuration while it is held, by any thread. */
@@ -32,6 +35,32 @@ struct tb_entry *tb_entry_create(enum tb_role role, const char *name);
 bool tb_entry_label_index(const struct tb_entry *entry, uint32_t label, uint32_t *index);
 uint32_t tb_entry_label_at(const struct tb_entry *entry, uint32_t index);
 bool tb_labels_contain(const struct tb_labels *labels, uint32_t label);
+
+/* What is known of one of an entry's paths. Without an inventory, nothing. */
+struct tb_path_facts {
+    const char *name; /* NULL: its label or group is */
+    const char *tags; /* each key and value, terminated */
+    size_t tags_size;
+    const struct tb_addr *head; /* NULL: any */
+    uint32_t partner;           /* the index of the other of its pair, or TB_NO_INDEX */
+    bool standby;
+};
+
+struct tb_path_facts tb_entry_path_facts(const struct tb_entry *entry, uint32_t index);
+/* By its name, which without an inventory is its label or group. TB_NO_INDEX if it has none such.
+ */
+uint32_t tb_entry_path_named(const struct tb_entry *entry, const char *name);
+/* The inventory's, or else the entry's counted up. 0, or false, for none. */
+uint32_t tb_entry_discriminator_at(const struct tb_entry *entry, uint32_t index);
+bool tb_entry_fec_at(const struct tb_entry *entry, uint32_t index, struct tb_fec *fec);
+bool tb_entry_has_fec(const struct tb_entry *entry, uint32_t index, const struct tb_fec *fec);
+/* Whether the FECs are the inventory's, and so form no range. */
+bool tb_entry_lists_fecs(const struct tb_entry *entry);
+/* Whether one of those is `fec`. */
+bool tb_entry_lists_fec(const struct tb_entry *entry, const struct tb_fec *fec);
+/* What a head sends from, and the diagnostic that it sends while Up. */
+const struct tb_addr *tb_entry_source_at(const struct tb_entry *entry, uint32_t index);
+uint8_t tb_entry_diag_at(const struct tb_entry *entry, uint32_t index);
 
 /* The most sessions that the entry can have. */
 uint64_t tb_entry_session_limit(const struct tb_entry *entry);

@@ -199,10 +199,15 @@ void tb_edit_describe(const struct tb_edit *edit, tb_take_json_fn *take, void *c
 {
     for (size_t i = 0; i < edit->keys.count; i++)
         describe_key(&edit->keys.swaps[i], take, context);
-    for (uint32_t i = 0; i < edit->change_count; i++)
+    for (uint32_t i = 0; i < edit->change_count; i++) {
         take(context, describe_entry(&edit->changes[i]));
+        tb_describe_inventories(&edit->changes[i], take, context);
+    }
     for (size_t i = 0; i < edit->still_disabled.count; i++) {
         const struct tb_entry *entry = edit->still_disabled.swaps[i].after;
         take(context, headline("still-disabled", tb_entry_kinds[entry->role], entry->name));
     }
+    const char *warning;
+    for (unsigned i = 0; (warning = tb_config_warning(&edit->document->config, i)) != NULL; i++)
+        take(context, json_pack("{ss ss}", "change", "warning", "message", warning));
 }

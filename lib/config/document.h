@@ -1,6 +1,7 @@
 /* What stands behind a tb_config and a tb_entry. Private to this folder. */
 #pragma once
 
+#include <jansson.h>
 #include <sys/queue.h>
 
 #include "config/config.h"
@@ -32,6 +33,12 @@ struct tb_named_key {
     LIST_HEAD(, tb_key_use) uses; /* by the entries that are in the document */
 };
 
+/* Discriminators that an entry has claimed. */
+struct tb_span {
+    uint32_t first, last;
+    const struct tb_entry *entry;
+};
+
 struct tb_held_entry {
     unsigned references;
     uint32_t line;
@@ -39,15 +46,17 @@ struct tb_held_entry {
     bool disabled_by_command; /* and not by the file */
     struct tb_entry entry;
     struct tb_saved *source;
+    struct tb_span *spans;
+    uint32_t span_count;
     struct tb_key_use *key_uses; /* one for each of its keys; good while it is in the document */
 };
 
 /* What entries have taken, and no other may. */
 struct tb_claims {
     uint64_t *labels[TB_PORTS_MAX][2]; /* bitmaps: of tails, and of egresses */
-    void *discriminators;              /* a tsearch tree of entries */
+    void *discriminators;              /* a tsearch tree of spans */
     struct tb_index identities;        /* groups, peers and FECs without a label */
-    uint64_t sessions, groups;
+    uint64_t sessions, groups, tail_paths;
     double tx_rates[TB_PORTS_MAX];
 };
 
@@ -62,6 +71,7 @@ struct tb_document {
     struct tb_config config;
     struct tb_settings settings;
     struct tb_items items;
+    json_t *warnings; /* of its reading, or of the latest edit */
 };
 
 static inline struct tb_held_entry *tb_held(const struct tb_entry *entry)
@@ -73,6 +83,12 @@ static inline struct tb_document *tb_document_of(const struct tb_config *config)
 {
     return (struct tb_document *)config;
 }
+
+/* config.c */
+
+/* The file that `node` names, beside the configuration unless it is absolute. The caller frees it.
+ */
+bool tb_file_beside(struct tb_reader *reader, const struct tb_node *node, char **path);
 
 /* items.c */
 

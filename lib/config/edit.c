@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/alloc.h"
+#include "config/inventory.h"
 
 /* Undoing cannot fail, so running out of memory here ends the program. */
 static void note_swap(struct tb_swaps *list, const void *before, const void *after)
@@ -15,6 +16,7 @@ static struct tb_edit *begin(struct tb_reader *reader, struct tb_config *config)
 {
     struct tb_edit *edit = tb_alloc(1, sizeof(*edit));
     edit->document = reader->document = tb_document_of(config);
+    json_array_clear(edit->document->warnings);
     reader->old_serial = edit->document->items.last_serial;
     return edit;
 }
@@ -22,6 +24,9 @@ static struct tb_edit *begin(struct tb_reader *reader, struct tb_config *config)
 static bool have_same_paths(const struct tb_entry *a, const struct tb_entry *b)
 {
     return a->role == b->role && a->port == b->port &&
+           (a->role != TB_ROLE_TAIL || a->bfd.disabled == b->bfd.disabled) &&
+           a->hold_off_us == b->hold_off_us && a->revert_us == b->revert_us &&
+           tb_inventory_equal(a->inventory, b->inventory) &&
            TB_SAME_ARRAY(a, b, labels.ranges, labels.range_count) &&
            TB_SAME_ARRAY(a, b, groups, group_count) &&
            (a->group_count == 0 || TB_SAME_ARRAY(a, b, sources, source_count));
@@ -225,6 +230,7 @@ static bool swap_key(struct tb_reader *reader, struct tb_edit *edit,
         const struct tb_entry *user = LIST_FIRST(&before->uses)->entry;
         struct tb_mapping written;
         tb_mapping_restore(tb_held(user)->source, &written);
+        reader->inventory = user->inventory;
         good = swap_entry(reader, edit, user, &written);
     }
     return good;
@@ -242,6 +248,7 @@ struct tb_edit *tb_config_set(struct tb_config *config, const char *name,
     if (target.entry != NULL) {
         tb_reader_enter(&reader, tb_entry_kinds[target.entry->role], target.entry->name);
         tb_mapping_restore(tb_held(target.entry)->source, &mapping);
+        reader.inventory = target.entry->inventory;
     } else {
         tb_reader_enter(&reader, "key", target.key->name);
         tb_mapping_restore(target.key->source, &mapping);
@@ -272,6 +279,7 @@ static bool keep_disabled(struct tb_reader *reader, struct tb_edit *edit,
     const struct tb_entry *disabled = NULL;
     tb_mapping_restore(tb_held(read)->source, &mapping);
     tb_withdraw_entry(edit->document, read);
+    reader->inventory = read->inventory;
     if (tb_assign(reader, &mapping, "enabled=false", &value) &&
         (disabled = rebuild(reader, read, &mapping)) != NULL)
         note_swap(&edit->still_disabled, NULL, disabled);
@@ -306,6 +314,8 @@ struct tb_edit *tb_config_replace(struct tb_config *config, struct tb_config *ne
     bool good = true;
     for (uint32_t i = 0; good && i < old->entries.count; i++)
         good = keep_disabled(&reader, edit, old->entries.items[i]);
+    json_array_clear(edit->document->warnings); /* rebuilding repeats them, without their lines */
+    json_array_extend(edit->document->warnings, tb_document_of(next)->warnings);
     pair_by_name(&edit->keys, &old->keys, &new->keys);
     pair_by_name(&edit->entries, &old->entries, &new->entries);
     return conclude(&reader, edit, good);

@@ -12,7 +12,7 @@
 /* An entry whose meaning changes. One of the two may be NULL; else they have the same name. */
 struct tb_entry_change {
     const struct tb_entry *before, *after;
-    bool same_paths; /* on the same port, in the same role, and for groups from the same sources */
+    bool same_paths; /* nothing has changed that a path, rather than its sessions, depends on */
 };
 
 struct tb_edit;
@@ -43,7 +43,7 @@ void tb_edit_end(struct tb_edit *edit, bool keep);
 /* Descriptions, without secrets. `take` gets each piece, and its reference. */
 typedef void tb_take_json_fn(void *context, json_t *piece);
 
-/* A piece for each key and entry that it adds, removes or changes, or that stays disabled. */
+/* A piece for each key, entry and named path that it adds, removes or changes, and each warning. */
 void tb_edit_describe(const struct tb_edit *edit, tb_take_json_fn *take, void *context);
 /* As written: {"section", "value"} for each setting, and {"section", "item"} for the rest. */
 void tb_config_describe(const struct tb_config *config, tb_take_json_fn *take, void *context);

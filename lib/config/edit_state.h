@@ -40,3 +40,9 @@ struct tb_renumbered {
 /* How many of the paths that stay get another number because their place in the entry changes. */
 struct tb_renumbered tb_count_renumbered(const struct tb_entry *before,
                                          const struct tb_entry *after);
+
+/* describe_paths.c */
+
+/* A piece for each path that differs between an entry's two inventories, up to a limit. */
+void tb_describe_inventories(const struct tb_entry_change *change, tb_take_json_fn *take,
+                             void *context);

@@ -2,7 +2,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "config/document.h"
+#include "config/inventory.h"
 
 struct tb_entry *tb_entry_create(enum tb_role role, const char *name)
 {
@@ -35,9 +35,16 @@ void tb_entry_release(const struct tb_entry *entry)
     if (entry == NULL || __atomic_sub_fetch(&tb_held(entry)->references, 1, __ATOMIC_ACQ_REL) != 0)
         return;
     struct tb_held_entry *held = tb_held(entry);
-    tb_labels_free(&held->entry.labels);
+    if (entry->inventory != NULL) {
+        tb_inventory_release(entry->inventory);
+    } else {
+        tb_labels_free(&held->entry.labels);
+        free(entry->groups);
+    }
+    tb_labels_free(&held->entry.signalling[0]);
+    tb_labels_free(&held->entry.signalling[1]);
+    free(held->spans);
     tb_labels_free(&held->entry.muted);
-    free(entry->groups);
     free(entry->sources);
     free(entry->next_hops);
     free(entry->expected_tails);
@@ -110,6 +117,9 @@ bool tb_entry_equal(const struct tb_entry *a, const struct tb_entry *b)
            SAME_ADDRESS(inner_destination) && SAME_ARRAY(next_hops, next_hop_count) &&
            same_fec(&a->fec, &b->fec) && SAME(ping_interval_us) && SAME(ping_jitter_ms) &&
            SAME(ttl) && SAME(upstream_assigned) && same_set(&a->muted, &b->muted) &&
+           same_set(&a->signalling[0], &b->signalling[0]) &&
+           same_set(&a->signalling[1], &b->signalling[1]) &&
+           tb_inventory_equal(a->inventory, b->inventory) && SAME(hold_off_us) && SAME(revert_us) &&
            same_expected_tails(a, b) && SAME_ADDRESS(address) && SAME_ADDRESS(echo_source) &&
            SAME(multihop) && SAME(min_ttl) && SAME(remote_discriminator);
 }

@@ -1,5 +1,5 @@
 /* The keys of tails, heads, peers, ingresses and egresses, with their defaults. */
-#include "config/document.h"
+#include "config/inventory.h"
 #include "config/suggest.h"
 
 #define TAIL (1U << TB_ROLE_TAIL)
@@ -154,9 +154,11 @@ const struct tb_field tb_entry_fields[] = {
     {"multiplier", NUMBER(bfd.multiplier, 1, UINT8_MAX), .initial = 3},
 
     /* Paths and far ends */
-    {"labels", tb_read_labels, AT(labels), .variants = TAIL | HEAD, .replaces = {"groups"}},
+    {"labels", tb_read_labels, AT(labels), .variants = TAIL | HEAD, .replaces = {"groups", "inventory"}},
     {"groups", tb_read_groups, ARRAY(groups, group_count), .variants = TAIL | HEAD,
-     .replaces = {"labels"}},
+     .replaces = {"labels", "inventory"}},
+    {"inventory", tb_read_inventory, .variants = TAIL | HEAD, .replaces = {"labels", "groups"},
+     .stands_in = {"labels", "groups", "fec"}},
     {"labels", tb_read_egress_labels, AT(labels), .variants = EGRESS, .replaces = {"php"}},
     {"php", read_php, .variants = EGRESS, .replaces = {"labels"}},
     {"address", tb_read_unicast, AT(address), .variants = PEER, .required = true},
@@ -200,6 +202,9 @@ const struct tb_field tb_entry_fields[] = {
     {"inner-destination", tb_read_address, AT(inner_destination), .variants = INGRESS | EGRESS,
      .needs = "next-hop"},
 
+    {"hold-off", DURATION_OR_OFF(hold_off_us), .variants = TAIL, .needs = "inventory"},
+    {"revert", DURATION_OR_OFF(revert_us), .variants = TAIL, .initial = 300 * SECONDS,
+     .needs = "inventory"},
     {"max-heads", NUMBER(sessions_per_path, 1, TB_HEADS_ON_PATH_MAX), .variants = TAIL,
      .initial = 2},
     {"heads", SOURCES, .variants = TAIL},
@@ -215,7 +220,7 @@ const struct tb_field tb_entry_fields[] = {
     {"echo-interval", DURATION_OR_OFF(bfd.echo_tx_us), .variants = PEER},
     {"echo-rx-interval", DURATION_OR_OFF(bfd.echo_rx_us), .variants = PEER},
     {"echo-source", tb_read_unicast, AT(echo_source), .variants = PEER, .needs = "echo-interval"},
-    {"diag", TB_WORDS(diags), AT(bfd.diag), .variants = PEER},
+    {"diag", TB_WORDS(diags), AT(bfd.diag), .variants = PEER | HEAD},
     {"control-plane-independent", FLAG(bfd.independent), .variants = PEER},
 
     {"liveness-interval", DURATION_OR_OFF(bfd.poll_interval_us), .variants = INGRESS,
@@ -228,7 +233,9 @@ const struct tb_field tb_entry_fields[] = {
 
     {"ttl", NUMBER(ttl, 1, UINT8_MAX), .variants = HEAD, .initial = UINT8_MAX, .needs = "groups"},
     {"upstream-assigned", FLAG(upstream_assigned), .variants = HEAD, .needs = "labels"},
-    {"muted", tb_read_labels, AT(muted), .variants = HEAD, .needs = "labels"},
+    {"muted", tb_read_paths, AT(muted), .variants = HEAD, .needs = "labels"},
+    {"concatenated-path-down", tb_read_paths, AT(signalling[0]), .variants = HEAD},
+    {"reverse-concatenated-path-down", tb_read_paths, AT(signalling[1]), .variants = HEAD},
     {"ping-jitter", read_milliseconds, AT(ping_jitter_ms), .variants = HEAD, .may_be_off = true,
      .needs = "fec"},
     {"track", TB_WORDS(track_modes), AT(bfd.track), .variants = HEAD},

@@ -51,14 +51,10 @@ static bool read_secret_hex(struct tb_reader *reader, const struct tb_field *fie
 static bool read_secret_file(struct tb_reader *reader, const struct tb_field *field,
                              const struct tb_node *node, void *object)
 {
-    const char *name = tb_scalar(reader, node);
     char *path, *bytes;
     size_t size;
-    if (name == NULL)
+    if (!tb_file_beside(reader, node, &path))
         return false;
-    const char *directory = name[0] == '/' ? "" : reader->document->settings.directory;
-    if (asprintf(&path, "%s%s", directory, name) < 0)
-        return tb_out_of_memory(reader);
     const char *problem = tb_file_read(path, SECRET_FILE_MAX, true, &bytes, &size);
     if (problem != NULL)
         tb_report_mistake(reader, node->line, "cannot read %.200s: %s", path, problem);
@@ -122,6 +118,9 @@ bool tb_read_keyring(struct tb_reader *reader, const struct tb_field *field,
     struct tb_keyring *ring = tb_member(field, object);
     if (tb_item_count(node) > TB_KEYRING_MAX)
         return tb_mistake(reader, node->line, "more than %d keys", TB_KEYRING_MAX);
+    if (tb_item_count(node) == 0)
+        tb_warn(reader, node->line,
+                "has no value, so nothing is authenticated; name a key, or remove the line");
     struct tb_key_use *uses = tb_allocate(reader, tb_item_count(node), sizeof(*uses));
     if ((tb_held(object)->key_uses = uses) == NULL)
         return false;

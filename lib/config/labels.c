@@ -110,8 +110,10 @@ static int compare_by_first(const void *a, const void *b, void *context)
            (int)ranges[((const struct tb_label_lookup *)b)->sorted].first;
 }
 
-static bool build_lookup(struct tb_reader *reader, uint32_t line, struct tb_labels *labels)
+bool tb_labels_index(struct tb_reader *reader, uint32_t line, struct tb_labels *labels)
 {
+    if (labels->range_count < 2)
+        return true;
     struct tb_label_lookup *lookup = tb_allocate(reader, labels->range_count, sizeof(*lookup));
     if (lookup == NULL)
         return false;
@@ -147,7 +149,7 @@ bool tb_read_labels(struct tb_reader *reader, const struct tb_field *field,
         else
             ranges[labels->range_count++] = range;
     }
-    return labels->range_count < 2 || build_lookup(reader, node->line, labels);
+    return tb_labels_index(reader, node->line, labels);
 }
 
 static bool is_implicit_null(const struct tb_node *list)

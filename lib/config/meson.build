@@ -3,16 +3,20 @@ config_sources = files(
   'claims.c',
   'config.c',
   'describe.c',
+  'describe_paths.c',
   'edit.c',
   'entry.c',
   'entry_fields.c',
   'fec.c',
   'file.c',
   'index.c',
+  'inventory.c',
+  'inventory_rows.c',
   'items.c',
   'keys.c',
   'labels.c',
   'node.c',
+  'paths.c',
   'ports.c',
   'profile.c',
   'reader.c',
@@ -23,6 +27,7 @@ config_sources = files(
   'rules_multipoint.c',
   'rules_point.c',
   'settings.c',
+  'sheet.c',
   'suggest.c',
   'table.c',
   'text.c',
@@ -30,7 +35,7 @@ config_sources = files(
   'value.c',
   'value_address.c',
 )
-config_needs = [auth_dep, bfd_dep, jansson, yaml]
+config_needs = [auth_dep, bfd_dep, csv, jansson, yaml]
 config_dep = declare_dependency(
   link_with: static_library('tb_config', config_sources, include_directories: lib_include,
                             dependencies: config_needs),

@@ -19,6 +19,7 @@
 #define TB_HEADS_ON_PATH_MAX 64
 #define TB_GROUPS_MAX 262144 /* in all entries together */
 #define TB_ENTRIES_MAX 1000000
+#define TB_NO_INDEX UINT32_MAX
 #define TB_SESSIONS_MAX 16000000
 
 enum tb_encapsulation {
@@ -36,6 +37,8 @@ struct tb_labels {
     uint32_t range_count;
     struct tb_label_lookup *lookup; /* private; may be NULL */
 };
+
+struct tb_inventory;
 
 struct tb_stack {
     uint32_t labels[TB_PUSH_MAX]; /* outermost first */
@@ -63,6 +66,7 @@ struct tb_entry {
     struct tb_labels labels;
     struct tb_addr *groups;
     uint32_t group_count;
+    struct tb_inventory *inventory; /* that names them; see tb_entry_path_facts */
     uint32_t path_count;
     uint32_t sessions_per_path; /* max-heads, max-tails, or an egress's max-sessions */
     struct tb_prefix *sources;  /* who may open a session: heads, tails or ingresses; none: all */
@@ -71,6 +75,7 @@ struct tb_entry {
     /* Tails */
     uint32_t min_interval_us, max_interval_us;
     bool bootstrap_by_ping;
+    uint64_t hold_off_us, revert_us; /* of pairs; a revert of 0 is never */
 
     /* Into an LSP: heads, ingresses, and egresses with a reverse LSP (they have a next hop) */
     uint8_t encapsulation;
@@ -86,7 +91,8 @@ struct tb_entry {
     /* Heads */
     uint8_t ttl; /* on a group */
     bool upstream_assigned;
-    struct tb_labels muted; /* paths on which nothing is sent, to rehearse a failure */
+    struct tb_labels muted;         /* paths on which nothing is sent, to rehearse a failure */
+    struct tb_labels signalling[2]; /* paths that send diagnostic 6, and 8; see tb_entry_diag_at */
     struct tb_expected_tail *expected_tails;
     uint32_t expected_tail_count;
 

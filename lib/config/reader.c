@@ -5,8 +5,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "config/document.h"
+
 #define FILE_SHOWN_MAX 200
 #define TEXT_SHOWN_MAX 64
+#define WARNINGS_MAX 100
 
 size_t tb_printable_size(const char *text)
 {
@@ -40,6 +43,9 @@ void tb_report_mistake(struct tb_reader *reader, uint32_t line, const char *form
     vsnprintf(cause, sizeof(cause), format, args);
     va_end(args);
 
+    line = reader->fixed_line != 0 ? reader->fixed_line : line;
+    if (reader->rows && line != 0)
+        snprintf(item, sizeof(item), "row %u: ", line);
     if (reader->file != NULL) {
         size_t length = strlen(reader->file);
         size_t cut = length > FILE_SHOWN_MAX ? length - FILE_SHOWN_MAX : 0;
@@ -53,6 +59,25 @@ void tb_report_mistake(struct tb_reader *reader, uint32_t line, const char *form
     tb_refuse(reader->error, "%s%s%s%s%s", place, item, reader->key != NULL ? reader->key : "",
               reader->key != NULL ? ": " : "", cause);
     make_printable(reader->error->text);
+}
+
+void tb_warn(struct tb_reader *reader, uint32_t line, const char *format, ...)
+{
+    struct tb_error warning;
+    struct tb_reader own = *reader;
+    char cause[sizeof(warning.text)];
+    va_list args;
+    va_start(args, format);
+    vsnprintf(cause, sizeof(cause), format, args);
+    va_end(args);
+    own.error = &warning;
+    tb_report_mistake(&own, line, "%s", cause);
+
+    json_t *warnings = reader->document->warnings;
+    if (json_array_size(warnings) <= WARNINGS_MAX)
+        json_array_append_new(warnings, json_string(json_array_size(warnings) < WARNINGS_MAX
+                                                        ? warning.text
+                                                        : "and more warnings"));
 }
 
 const char *tb_shown(struct tb_reader *reader, const char *text)

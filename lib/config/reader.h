@@ -9,13 +9,16 @@
 
 struct tb_reader {
     struct tb_error *error;
-    struct tb_document *document; /* the configuration being made or edited */
-    uint64_t old_serial;          /* items up to this one were there before */
-    const char *file;             /* NULL in an edit that has none */
-    const char *kind, *name;      /* of the item being read, as in: peer "r1" */
-    const char *key;              /* whose value is being read */
-    bool secret;                  /* any of this text may be a misplaced secret: quote none */
-    uint32_t group_count;         /* read so far */
+    struct tb_document *document;   /* the configuration being made or edited */
+    uint64_t old_serial;            /* items up to this one were there before */
+    const char *file;               /* NULL in an edit that has none */
+    const char *kind, *name;        /* of the item being read, as in: peer "r1" */
+    const char *key;                /* whose value is being read */
+    struct tb_inventory *inventory; /* for the entry being rebuilt, instead of reading its file */
+    uint32_t fixed_line;            /* if not 0, every mistake is on this one */
+    bool rows;                      /* the file is a sheet */
+    bool secret;                    /* any of this text may be a misplaced secret: quote none */
+    uint32_t group_count;           /* read so far */
     char shown[72];
 };
 
@@ -23,6 +26,10 @@ struct tb_reader {
 void tb_report_mistake(struct tb_reader *reader, uint32_t line, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 #define tb_mistake(...) (tb_report_mistake(__VA_ARGS__), false)
+
+/* The same for what loads, but is probably not meant. */
+void tb_warn(struct tb_reader *reader, uint32_t line, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
 
 /* `text` quoted and shortened for a message; good until the next call. */
 const char *tb_shown(struct tb_reader *reader, const char *text);

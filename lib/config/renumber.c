@@ -1,24 +1,23 @@
 /* Discriminators and FECs count up over an entry's paths, so one path can shift those of others. */
 #include "config/edit_state.h"
 
-static bool is_shifted(uint32_t first_before, uint32_t from, uint32_t first_after, uint32_t to)
+static bool is_shifted(uint32_t before, uint32_t after)
 {
-    return first_before != 0 && first_after != 0 && first_before + from != first_after + to;
+    return before != 0 && after != 0 && before != after;
 }
 
 static void count_path(const struct tb_entry *before, uint32_t from, const struct tb_entry *after,
                        uint32_t to, struct tb_renumbered *count)
 {
-    struct tb_fec old;
-    uint32_t index;
+    struct tb_fec old, new;
     if (from == to)
         return;
     count->discriminators +=
-        is_shifted(before->discriminator, from, after->discriminator, to) ||
-        is_shifted(before->remote_discriminator, from, after->remote_discriminator, to);
-    count->fecs += before->fec.type != TB_FEC_NONE && after->fec.type != TB_FEC_NONE &&
-                   tb_fec_at(&before->fec, from, &old) &&
-                   !(tb_fec_index(&after->fec, &old, &index) && index == to);
+        is_shifted(tb_entry_discriminator_at(before, from), tb_entry_discriminator_at(after, to)) ||
+        (before->remote_discriminator != 0 && after->remote_discriminator != 0 &&
+         before->remote_discriminator + from != after->remote_discriminator + to);
+    count->fecs += tb_entry_fec_at(before, from, &old) && tb_entry_fec_at(after, to, &new) &&
+                   !tb_entry_has_fec(after, to, &old);
 }
 
 static void count_groups(const struct tb_entry *before, const struct tb_entry *after,

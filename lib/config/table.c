@@ -118,6 +118,17 @@ bool tb_mapping_collect(struct tb_reader *reader, const struct tb_field *table, 
     return collect(reader, node, mapping, 0);
 }
 
+static bool may_be_met(const struct tb_mapping *mapping, const char *need)
+{
+    for (unsigned i = 0; i < mapping->count; i++) {
+        const char *const *others = mapping->given[i].field->stands_in;
+        for (unsigned k = 0; k < 3 && others[k] != NULL; k++)
+            if (strcmp(others[k], need) == 0)
+                return true;
+    }
+    return find_given(mapping, need) != NULL;
+}
+
 bool tb_mapping_read(struct tb_reader *reader, const struct tb_mapping *mapping, void *object)
 {
     const char *outer_key = reader->key;
@@ -125,7 +136,7 @@ bool tb_mapping_read(struct tb_reader *reader, const struct tb_mapping *mapping,
         const struct tb_field *field = mapping->given[i].field;
         const struct tb_node *value = mapping->given[i].value;
         reader->key = field->name;
-        if (field->needs != NULL && find_given(mapping, field->needs) == NULL)
+        if (field->needs != NULL && !may_be_met(mapping, field->needs))
             return tb_mistake(reader, value->line, "has no effect without \"%s\"", field->needs);
         if (!field->read(reader, field, value, object))
             return false;

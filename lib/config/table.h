@@ -3,7 +3,7 @@
 
 #include "config/node.h"
 
-#define TB_GIVEN_MAX 40 /* more keys than any one kind of mapping has */
+#define TB_GIVEN_MAX 48 /* more keys than any one kind of mapping has */
 #define TB_ANY_VARIANT (~0U)
 
 struct tb_field;
@@ -18,10 +18,11 @@ struct tb_field {
     uint32_t count_offset; /* of a list's uint32_t count */
     unsigned variants;     /* a bit for each role or FEC type that has this row; 0: all */
     uint64_t min, max;
-    uint64_t initial;             /* the default of a member that is a number */
-    const char *const *words;     /* `max` + 1 of them, indexed by value, with gaps */
-    const char *needs;            /* a key without which this one would have no effect */
-    const char *replaces[2];      /* keys that an assignment to this one removes */
+    uint64_t initial;         /* the default of a member that is a number */
+    const char *const *words; /* `max` + 1 of them, indexed by value, with gaps */
+    const char *needs;        /* a key without which this one would have no effect */
+    const char *replaces[2];  /* keys that an assignment to this one removes */
+    const char *stands_in[3]; /* needs that this one may meet: the caller checks whether it does */
     const struct tb_field *table; /* of a nested mapping */
     bool required;
     bool secret;     /* its value is never shown */

@@ -18,7 +18,7 @@ static const char *wide_encoding(const uint8_t *b, size_t size)
 
 static bool convert(struct tb_reader *reader, const char *encoding, struct tb_text *text)
 {
-    size_t in_left = text->size, out_left = text->size / 2 * 3 + 4;
+    size_t in_left = text->size, out_left = 3 * text->size + 4;
     char *in = (char *)text->bytes, *out = tb_allocate(reader, out_left, 1);
     text->bytes = text->converted = out;
     if (out == NULL)
@@ -48,6 +48,37 @@ bool tb_text_decode(struct tb_reader *reader, const char *bytes, size_t size, st
         text->size -= 3;
     }
     return true;
+}
+
+/* The bytes in the character beyond ASCII at `at`; 0 if it is malformed. */
+static size_t utf8_size(const uint8_t *at, size_t left)
+{
+    size_t size = at[0] < 0xc2 || at[0] > 0xf4 ? 0 : at[0] < 0xe0 ? 2 : at[0] < 0xf0 ? 3 : 4;
+    if (size == 0 || size > left)
+        return 0;
+    for (size_t i = 1; i < size; i++)
+        if ((at[i] & 0xc0) != 0x80)
+            return 0;
+    bool overlong = (at[0] == 0xe0 && at[1] < 0xa0) || (at[0] == 0xf0 && at[1] < 0x90);
+    bool beyond = (at[0] == 0xed && at[1] >= 0xa0) || (at[0] == 0xf4 && at[1] >= 0x90);
+    return overlong || beyond ? 0 : size;
+}
+
+bool tb_text_mend_legacy(struct tb_reader *reader, struct tb_text *text)
+{
+    const uint8_t *bytes = (const uint8_t *)text->bytes;
+    size_t good = 0, bad = 0, first_bad = 0;
+    for (size_t at = 0, size; at < text->size; at += size != 0 ? size : 1) {
+        size = bytes[at] < 0x80 ? 1 : utf8_size(bytes + at, text->size - at);
+        good += size > 1;
+        first_bad = bad == 0 ? at : first_bad;
+        bad += size == 0;
+    }
+    /* Now and then, two letters of a code page pass for one of UTF-8. */
+    if (bad > good && text->converted == NULL)
+        return convert(reader, "WINDOWS-1252", text);
+    return bad == 0 || tb_mistake(reader, tb_text_line_at(text, first_bad),
+                                  "the file is UTF-8 but for this line; save it as UTF-8");
 }
 
 static bool ends_line(const struct tb_text *text, size_t at)

@@ -28,6 +28,7 @@ static double tx_rate(const struct tb_entry *entry)
 void tb_totals_count(struct tb_claims *claims, const struct tb_entry *entry, int sign)
 {
     claims->sessions += sign * certain_sessions(entry);
+    claims->tail_paths += entry->role == TB_ROLE_TAIL ? sign * (int64_t)entry->path_count : 0;
     claims->groups += sign * (int64_t)entry->group_count;
     claims->tx_rates[entry->port] += sign * tx_rate(entry);
 }
@@ -65,6 +66,17 @@ static uint32_t blame(struct tb_reader *reader, unsigned total, uint64_t limit)
     return 0;
 }
 
+static uint32_t line_of_cap(const struct tb_document *document)
+{
+    struct tb_mapping top;
+    tb_mapping_restore(document->settings.source, &top);
+    const struct tb_node *dataplane = tb_mapping_get(&top, "dataplane");
+    TB_EACH_KEY (key, dataplane)
+        if (strcasecmp(tb_node_text(key), "max-sessions") == 0)
+            return key->line;
+    return dataplane->line;
+}
+
 bool tb_totals_check(struct tb_reader *reader)
 {
     const struct tb_config *config = &reader->document->config;
@@ -75,6 +87,13 @@ bool tb_totals_check(struct tb_reader *reader)
                           "%" PRIu64 " sessions are configured in all, but %s is %u",
                           claims->sessions, cap != 0 ? "dataplane.max-sessions" : "the limit",
                           most);
+    if (cap != 0 && reader->file != NULL && claims->sessions + claims->tail_paths > cap) {
+        tb_reader_enter(reader, NULL, NULL);
+        tb_warn(reader, reader->old_serial == 0 ? line_of_cap(reader->document) : 0,
+                "dataplane.max-sessions is %u, but one head on each path needs %" PRIu64
+                "; some paths will not be watched",
+                cap, claims->sessions + claims->tail_paths);
+    }
     if (claims->groups > TB_GROUPS_MAX)
         return tb_mistake(reader, blame(reader, GROUPS, TB_GROUPS_MAX),
                           "more than %d groups in all", TB_GROUPS_MAX);

@@ -53,6 +53,8 @@ tb_read_fn tb_read_address, tb_read_unicast, tb_read_unicast_list, tb_read_sourc
 /* labels.c */
 
 void tb_labels_free(struct tb_labels *labels);
+/* Once its ranges are set. Refuses any that overlap. */
+bool tb_labels_index(struct tb_reader *reader, uint32_t line, struct tb_labels *labels);
 uint32_t tb_labels_count(const struct tb_labels *labels);
 bool tb_labels_set_implicit_null(struct tb_reader *reader, struct tb_labels *labels);
 /* False, with such a label, if `part` has one that `whole` has not. */

@@ -135,6 +135,9 @@ bool tb_read_sources(struct tb_reader *reader, const struct tb_field *field,
     if (node->kind == TB_NODE_LIST && node->count == 0)
         return tb_mistake(reader, node->line,
                           "an empty list would allow nobody; leave the key out to allow all");
+    if (node->kind == TB_NODE_EMPTY)
+        tb_warn(reader, node->line,
+                "has no value, so everyone is allowed; list them, or remove the line");
     struct tb_prefix *sources = tb_list(reader, field, node, object, sizeof(*sources));
     uint32_t count = 0;
     if (sources == NULL)

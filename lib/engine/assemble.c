@@ -5,6 +5,7 @@
 #include "engine/change.h"
 #include "engine/clients.h"
 #include "engine/entries.h"
+#include "engine/path_table.h"
 #include "engine/version.h"
 #include "worker/rcu.h"
 
@@ -147,6 +148,7 @@ static void init_books(struct tb_engine *engine, const struct tb_engine_options 
     engine->entries = tb_alloc(TB_ENTRY_INDEXES, sizeof(*engine->entries));
     engine->entries_by_name = tb_alloc(TB_NAME_BUCKETS, sizeof(uint32_t));
     engine->entry_end = 1;
+    tb_path_book_open(engine);
     STAILQ_INIT(&engine->awaiting_commands);
     STAILQ_INIT(&engine->awaiting_readers);
     engine->creations = tb_creation_bucket(config->dataplane.creation_rate);
@@ -221,6 +223,7 @@ void tb_engine_destroy(struct tb_engine *engine)
     unsigned budget = UINT32_MAX;
     for (tb_ref ref; (ref = tb_walk_next(engine, &walk, &budget));)
         tb_version_release(engine, tb_record(engine, ref)->version);
+    tb_path_book_close(engine);
     tb_entries_release(engine);
     if (engine->host)
         tb_host_destroy(engine->host);

@@ -3,12 +3,14 @@
 #include <stdlib.h>
 
 #include "engine/entries.h"
+#include "engine/path_claims.h"
 #include "engine/reconcile.h"
 #include "engine/version.h"
 
-/* A slice takes about a quarter of a millisecond, at a point for each label. */
+/* A slice takes about a quarter of a millisecond, at about 60 ns a point. */
 #define POINTS_IN_SLICE 4096
 #define ENTRY_POINTS 32
+#define PATH_POINTS 4
 #define GROUP_POINTS 8
 
 enum stage {
@@ -30,7 +32,7 @@ struct tb_change {
 
     /* What the engine would gain */
     int64_t promised, tail_paths;
-    uint32_t entries, groups;
+    uint32_t entries, groups, paths;
 
     struct tb_replacement replacements[];
 };
@@ -61,6 +63,20 @@ static bool check_entry(struct tb_engine *engine, struct tb_change *change,
             (item->before || tb_entry_reserve(engine, change->entries++, &change->error)));
 }
 
+static void check_path(struct tb_engine *engine, struct tb_change *change,
+                       const struct tb_entry *config)
+{
+    if (config->group_count != 0)
+        change->groups += tb_directory_group_path(&engine->plane.directory,
+                                                  &config->groups[change->path]) == TB_NO_PATH;
+    if (config->role == TB_ROLE_TAIL &&
+        !tb_path_reserve(engine, config, change->path, &change->paths))
+        change->refused = !tb_fail(&change->error,
+                                   "no room for its paths: the run directory's file "
+                                   "system is full, or there are more than %u",
+                                   TB_PATH_IDS - 1);
+}
+
 static bool check_room(const struct tb_engine *engine, struct tb_change *change)
 {
     uint64_t promised = engine->promised + change->promised;
@@ -82,6 +98,25 @@ static bool check_room(const struct tb_engine *engine, struct tb_change *change)
                      TB_GROUP_IDS);
 }
 
+static void replace(struct tb_engine *engine, const struct tb_entry_change *item,
+                    struct tb_replacement *replacement)
+{
+    *replacement = tb_entry_replace(engine, (item->after ?: item->before)->name, item->after);
+    if (item->same_paths)
+        return;
+    struct tb_live_entry *entry =
+        &engine->entries[(replacement->after ?: replacement->before)->entry];
+    uint64_t count = tb_tail_paths(item->after);
+    replacement->before_ids = entry->path_ids;
+    entry->path_ids = count != 0 ? tb_alloc(count, sizeof(uint32_t)) : NULL;
+}
+
+static void retire(struct tb_engine *engine, const struct tb_replacement *replacement)
+{
+    tb_version_release(engine, replacement->before);
+    free(replacement->before_ids);
+}
+
 /* How many of the item's paths this stage visits. */
 static uint32_t path_count(const struct tb_change *change)
 {
@@ -89,7 +124,9 @@ static uint32_t path_count(const struct tb_change *change)
     if (item->same_paths || change->stage == REPLACING || change->stage == RETIRING)
         return 0;
     if (change->stage == CHECKING)
-        return item->after ? item->after->group_count : 0;
+        return !item->after                        ? 0
+               : item->after->role == TB_ROLE_TAIL ? item->after->path_count
+                                                   : item->after->group_count;
     return tb_paths_in_pass(&change->replacements[change->item], change->stage - FIRST_PASS);
 }
 
@@ -97,13 +134,12 @@ static uint32_t path_count(const struct tb_change *change)
 static unsigned visit_path(struct tb_engine *engine, struct tb_change *change)
 {
     if (change->stage == CHECKING) {
-        const struct tb_addr *group = &change->changes[change->item].after->groups[change->path];
-        change->groups += tb_directory_group_path(&engine->plane.directory, group) == TB_NO_PATH;
-        return 1;
+        check_path(engine, change, change->changes[change->item].after);
+        return 2;
     }
     enum tb_path_pass pass = change->stage - FIRST_PASS;
     tb_path_move(engine, &change->replacements[change->item], pass, change->path);
-    return pass <= TB_PASS_LET_GO ? 1 : GROUP_POINTS;
+    return pass <= TB_PASS_SETTLE ? PATH_POINTS : GROUP_POINTS;
 }
 
 static unsigned visit_entry(struct tb_engine *engine, struct tb_change *change)
@@ -113,9 +149,9 @@ static unsigned visit_entry(struct tb_engine *engine, struct tb_change *change)
     if (change->stage == CHECKING)
         change->refused = !check_entry(engine, change, item);
     else if (change->stage == REPLACING)
-        *replacement = tb_entry_replace(engine, (item->after ?: item->before)->name, item->after);
+        replace(engine, item, replacement);
     else if (change->stage == RETIRING && replacement->before)
-        tb_version_release(engine, replacement->before);
+        retire(engine, replacement);
     return change->stage <= REPLACING ? ENTRY_POINTS : ENTRY_POINTS / 8;
 }
 
@@ -156,4 +192,9 @@ bool tb_change_end(struct tb_engine *engine, struct tb_error *error)
     free(engine->change);
     engine->change = NULL;
     return !refused;
+}
+
+void tb_change_announce(struct tb_engine *engine, const char *message)
+{
+    tb_export_change(engine->exported, message, tb_wall_us(engine, engine->now_ns));
 }

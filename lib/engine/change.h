@@ -17,3 +17,6 @@ void tb_change_begin(struct tb_engine *engine, const struct tb_entry_change *cha
 bool tb_change_step(struct tb_engine *engine);
 /* Does whatever is left. False if it was refused, and nothing changed. Sessions follow later. */
 bool tb_change_end(struct tb_engine *engine, struct tb_error *error);
+
+/* Tells readers of a change that has ended. */
+void tb_change_announce(struct tb_engine *engine, const char *message);

@@ -6,6 +6,7 @@
 #include "engine/entries.h"
 #include "engine/health.h"
 #include "engine/learn.h"
+#include "engine/path_timers.h"
 #include "engine/reconcile.h"
 #include "engine/reports.h"
 #include "engine/rows.h"
@@ -85,6 +86,7 @@ bool tb_engine_step(struct tb_engine *engine)
         busy |= observer->step && observer->step(observer);
     busy |= tb_learn_tails(engine);
     busy |= tb_learn_clients(engine);
+    busy |= tb_path_timers_step(engine);
     busy |= drain(engine, TB_INBOX_HOST, to_host);
     busy |= drain(engine, TB_INBOX_TAP, tb_tap_to_kernel);
     if (!engine->changing) /* or it would report groups that are left only to be joined again */
@@ -101,6 +103,7 @@ bool tb_engine_step(struct tb_engine *engine)
 uint64_t tb_engine_rest_ns(const struct tb_engine *engine, uint64_t most_ns)
 {
     uint64_t now_ns = engine->plane.clock.now_ns(engine->plane.clock.context);
+    most_ns = tb_max(tb_engine_next_ns(engine, now_ns + most_ns), now_ns) - now_ns;
     for (unsigned i = 0; i < engine->plane.worker_count; i++) {
         const struct tb_worker_public *worker = engine->shards[i].worker;
         uint64_t verdict_ns = TB_OBSERVE(worker->verdict_ns);
@@ -124,7 +127,7 @@ uint64_t tb_engine_run_dry(struct tb_engine *engine, uint64_t limit_ns,
         read_events(context);
         quiet = busy ? 0 : quiet + 1;
     }
-    uint64_t next_ns = limit_ns;
+    uint64_t next_ns = tb_engine_next_ns(engine, limit_ns);
     for (unsigned i = 0; i < engine->plane.worker_count; i++)
         next_ns = tb_min(next_ns, tb_worker_rest_until(engine->plane.workers[i], limit_ns));
     return next_ns;

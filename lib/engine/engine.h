@@ -42,6 +42,8 @@ int tb_engine_export_fd(const struct tb_engine *engine);
 /* One bounded round of the control thread's work. True if more may be waiting. */
 bool tb_engine_step(struct tb_engine *engine);
 
+/* When, up to `limit_ns`, a path's timer next needs a step. */
+uint64_t tb_engine_next_ns(const struct tb_engine *engine, uint64_t limit_ns);
 /* How long to rest before the next step: less than `most_ns` if a Down is about to be reported. */
 uint64_t tb_engine_rest_ns(const struct tb_engine *engine, uint64_t most_ns);
 

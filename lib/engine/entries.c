@@ -39,7 +39,7 @@ struct tb_replacement tb_entry_replace(struct tb_engine *engine, const char *nam
     uint32_t index = tb_entries_find(engine, name) ?: open_entry(engine, name);
     struct tb_live_entry *entry = &engine->entries[index];
     const struct tb_entry *before = entry->current ? entry->current->config : NULL;
-    struct tb_replacement replacement = {entry->current, NULL};
+    struct tb_replacement replacement = {.before = entry->current};
     if (config)
         replacement.after = tb_version_create(engine, index, config);
     else

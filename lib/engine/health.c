@@ -21,6 +21,7 @@ static void set_link(struct tb_engine *engine, unsigned device, bool up)
     struct tb_plane_device *shared = &engine->plane.devices[device];
     TB_POKE(shared->link_up, up);
     if (up) {
+        engine->devices[device].up_ns = engine->now_ns;
         tb_alarm_clear(engine, "link-down", device_name(engine, device));
     } else {
         TB_PUBLISH(shared->link_failures, shared->link_failures + 1);
@@ -102,10 +103,9 @@ void tb_health_check(struct tb_engine *engine)
     for (unsigned device = 0; device < engine->plane.device_count; device++) {
         if (tb_congestion_check(engine, device, device_name(engine, device)))
             tb_entries_follow_devices(engine);
-        /* A link may take a few seconds to come up at the start. */
         if (!engine->devices[device].status.link_up &&
             (engine->plane.devices[device].link_failures > 0 ||
-             engine->now_ns - engine->started_ns >= UNHEARD_AFTER_NS))
+             engine->now_ns - engine->started_ns >= TB_LINK_WAIT_NS))
             tb_alarm_raise(engine, "link-down", device_name(engine, device), "the link is down");
     }
     check_paths(engine);

@@ -1,5 +1,6 @@
 #include "engine/learn.h"
 
+#include "engine/path_status.h"
 #include "engine/paths.h"
 #include "engine/sessions.h"
 
@@ -24,11 +25,15 @@ static bool make_room(struct tb_engine *engine, const struct tb_entry *config,
     const struct tb_directory *directory = &engine->plane.directory;
     const struct tb_session_key *key = &opening->key;
     unsigned count = 0, up = 0;
-    tb_ref quietest = 0;
+    tb_ref quietest = 0, stranger = 0;
+    bool has_own_head = false;
 
     for (tb_ref ref = tb_directory_first_tail(directory, key->port, key->path); ref != 0;
          ref = tb_directory_next_tail(directory, ref), count++) {
         const struct tb_record *record = tb_record(engine, ref);
+        bool counts = tb_path_counts_head(engine, &tb_identity(directory, ref)->key);
+        stranger = counts ? stranger : ref;
+        has_own_head |= counts;
         if (record->state == TB_UP)
             up++;
         else if (record->reported && (quietest == 0 || tb_session_last_rx_ns(engine, ref) <
@@ -42,11 +47,16 @@ static bool make_room(struct tb_engine *engine, const struct tb_entry *config,
         tb_session_drop(engine, quietest);
         return true;
     }
+    /* The head that the inventory names takes a stranger's place, whatever its timers. */
+    if (stranger != 0 && tb_path_counts_head(engine, key)) {
+        tb_session_drop(engine, stranger);
+        return true;
+    }
     if (!at_cap)
         return true; /* it is the cap on all sessions that will refuse it */
 
     /* Workers turn the rest away themselves, so that a flood here cannot starve other paths. */
-    tb_path_mark_full(engine, key->port, key->path, up == count);
+    tb_path_mark_full(engine, key->port, key->path, up == count && has_own_head);
     char path[TB_PATH_TEXT_MAX], head[TB_ADDR_TEXT_MAX];
     if (quietest == 0)
         tb_alarm_raise(engine, "path-full", config->name, "%s has its max-heads of %u; refused %s",
@@ -68,12 +78,14 @@ enum tb_drop tb_learn_tail(struct tb_engine *engine, struct tb_opening *opening)
         return TB_DROP_UNKNOWN_PATH;
     if (!tb_sources_allow(config->sources, config->source_count, &key->address))
         return TB_DROP_HEAD_NOT_ALLOWED;
-    if (!make_room(engine, config, opening))
-        return TB_DROP_PATH_FULL;
 
     opening->learnt = true;
     opening->remote_discr = key->discr;
-    return tb_session_open(engine, version, opening) != 0 ? TB_ACCEPT : TB_DROP_SESSIONS_FULL;
+    bool has_room = make_room(engine, config, opening);
+    if (has_room && tb_session_open(engine, version, opening) != 0)
+        return TB_ACCEPT;
+    tb_path_refused(engine, key->port, key->path, TB_WHY_NO_ROOM, false);
+    return has_room ? TB_DROP_SESSIONS_FULL : TB_DROP_PATH_FULL;
 }
 
 tb_ref tb_learn_egress(struct tb_engine *engine, uint32_t entry, const struct tb_opening *opening)

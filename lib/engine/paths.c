@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 
+#include "engine/path_claims.h"
 #include "engine/version.h"
 
 static uint32_t *path_cell(const struct tb_engine *engine, unsigned port, uint32_t path)
@@ -16,23 +17,20 @@ static bool claims_paths(const struct tb_version *version)
 }
 
 /* NULL for label 3, which many may have. */
-static uint32_t *cell_at(const struct tb_engine *engine, const struct tb_version *version,
-                         uint32_t index)
+static uint32_t *egress_cell(const struct tb_engine *engine, const struct tb_version *version,
+                             uint32_t index)
 {
-    uint32_t path = tb_version_path(engine, version, index);
-    uint32_t table = version->config->role == TB_ROLE_EGRESS ? TB_PATH_COUNT : 0;
-    return path < TB_LABEL_FIRST ? NULL : path_cell(engine, version->config->port, table + path);
+    uint32_t label = tb_entry_label_at(version->config, index);
+    return label < TB_LABEL_FIRST ? NULL
+                                  : path_cell(engine, version->config->port, TB_PATH_COUNT + label);
 }
 
-/* From whichever entry had it, and with the knowledge of whether it was heard. */
-static void claim(struct tb_engine *engine, const struct tb_version *version, uint32_t index)
+static void claim_for_egress(struct tb_engine *engine, const struct tb_version *version,
+                             uint32_t index)
 {
-    uint32_t *cell = cell_at(engine, version, index);
-    if (!cell)
-        return;
-    engine->unheard_paths += *cell == 0 && version->config->role == TB_ROLE_TAIL;
-    engine->paths_changed_ns = engine->now_ns;
-    TB_PUBLISH(*cell, (*cell & TB_PATH_HEARD) | version->entry);
+    uint32_t *cell = egress_cell(engine, version, index);
+    if (cell)
+        TB_PUBLISH(*cell, version->entry);
 }
 
 static bool is_kept(const struct tb_engine *engine, const struct tb_version *version,
@@ -45,13 +43,12 @@ static bool is_kept(const struct tb_engine *engine, const struct tb_version *ver
            tb_version_path_index(current, tb_version_path(engine, version, index), &place);
 }
 
-static void let_go(struct tb_engine *engine, const struct tb_version *version, uint32_t index)
+static void let_go_for_egress(struct tb_engine *engine, const struct tb_version *version,
+                              uint32_t index)
 {
-    uint32_t *cell = cell_at(engine, version, index);
-    if (!cell || (*cell & TB_PATH_ENTRY) != version->entry || is_kept(engine, version, index))
-        return;
-    engine->unheard_paths -= !(*cell & TB_PATH_HEARD) && version->config->role == TB_ROLE_TAIL;
-    TB_PUBLISH(*cell, 0);
+    uint32_t *cell = egress_cell(engine, version, index);
+    if (cell && *cell == version->entry && !is_kept(engine, version, index))
+        TB_PUBLISH(*cell, 0);
 }
 
 static void join(struct tb_engine *engine, const struct tb_version *version, uint32_t index)
@@ -83,25 +80,31 @@ static void leave(struct tb_engine *engine, const struct tb_version *version, ui
 static const struct tb_version *subject(const struct tb_replacement *replacement,
                                         enum tb_path_pass pass)
 {
-    return pass == TB_PASS_CLAIM || pass == TB_PASS_JOIN ? replacement->after : replacement->before;
+    return pass == TB_PASS_CLAIM || pass == TB_PASS_SETTLE || pass == TB_PASS_JOIN
+               ? replacement->after
+               : replacement->before;
 }
 
 uint32_t tb_paths_in_pass(const struct tb_replacement *replacement, enum tb_path_pass pass)
 {
     const struct tb_version *version = subject(replacement, pass);
-    if (!claims_paths(version))
+    if (!claims_paths(version) || (pass == TB_PASS_SETTLE && version->config->role != TB_ROLE_TAIL))
         return 0;
-    return pass <= TB_PASS_LET_GO ? version->config->path_count : version->config->group_count;
+    return pass <= TB_PASS_SETTLE ? version->config->path_count : version->config->group_count;
 }
 
 void tb_path_move(struct tb_engine *engine, const struct tb_replacement *replacement,
                   enum tb_path_pass pass, uint32_t index)
 {
     const struct tb_version *version = subject(replacement, pass);
-    if (pass == TB_PASS_CLAIM)
-        claim(engine, version, index);
+    if (version->config->role == TB_ROLE_EGRESS)
+        (pass == TB_PASS_CLAIM ? claim_for_egress : let_go_for_egress)(engine, version, index);
+    else if (pass == TB_PASS_CLAIM)
+        tb_path_claim(engine, replacement, index);
     else if (pass == TB_PASS_LET_GO)
-        let_go(engine, version, index);
+        tb_path_let_go(engine, replacement, index);
+    else if (pass == TB_PASS_SETTLE)
+        tb_path_settle(engine, replacement, index);
     else if (pass == TB_PASS_JOIN)
         join(engine, version, index);
     else
@@ -127,16 +130,6 @@ uint32_t tb_egress_entry(const struct tb_engine *engine, unsigned port, uint32_t
 uint32_t tb_entry_path(const struct tb_engine *engine, uint32_t entry, uint32_t index)
 {
     return tb_version_path(engine, engine->entries[entry].current, index);
-}
-
-void tb_path_mark_heard(struct tb_engine *engine, unsigned port, uint32_t path)
-{
-    uint32_t *cell = path_cell(engine, port, path);
-    const struct tb_version *version = tb_path_version(engine, port, path);
-    if (!version || (*cell & TB_PATH_HEARD))
-        return;
-    TB_PUBLISH(*cell, *cell | TB_PATH_HEARD);
-    engine->unheard_paths -= version->config->role == TB_ROLE_TAIL;
 }
 
 void tb_path_mark_full(struct tb_engine *engine, unsigned port, uint32_t path, bool full)

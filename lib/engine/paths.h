@@ -5,6 +5,7 @@
 
 struct tb_replacement {
     struct tb_version *before, *after; /* either may be NULL */
+    uint32_t *before_ids;              /* of the paths of `before`, if it is of tails */
 };
 
 /*
@@ -15,6 +16,7 @@ struct tb_replacement {
 enum tb_path_pass {
     TB_PASS_CLAIM,
     TB_PASS_LET_GO,
+    TB_PASS_SETTLE,
     TB_PASS_LEAVE_CHANGED,
     TB_PASS_JOIN,
     TB_PASS_LEAVE_KEPT,
@@ -25,7 +27,6 @@ uint32_t tb_paths_in_pass(const struct tb_replacement *replacement, enum tb_path
 void tb_path_move(struct tb_engine *engine, const struct tb_replacement *replacement,
                   enum tb_path_pass pass, uint32_t index);
 
-void tb_path_mark_heard(struct tb_engine *engine, unsigned port, uint32_t path);
 void tb_path_mark_full(struct tb_engine *engine, unsigned port, uint32_t path, bool full);
 /* The entry of tails that has the path now; NULL if none does. */
 struct tb_version *tb_path_version(const struct tb_engine *engine, unsigned port, uint32_t path);

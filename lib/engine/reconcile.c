@@ -46,7 +46,7 @@ static struct tb_session_key key_at(const struct tb_engine *engine,
     switch (config->role) {
     case TB_ROLE_HEAD:
         key.path = tb_version_path(engine, version, index);
-        key.address = config->local_address;
+        key.address = *tb_entry_source_at(config, index);
         return key;
     case TB_ROLE_INGRESS:
         key.path = config->remote_discriminator;
@@ -88,8 +88,9 @@ static bool is_configured(const struct tb_engine *engine, const struct tb_identi
          !tb_version_path_index(version, identity->key.path, &index)))
         return false;
     struct tb_session_key key = key_at(engine, version, index);
+    uint32_t discr = tb_entry_discriminator_at(config, index);
     return memcmp(&key, &identity->key, sizeof(key)) == 0 &&
-           (config->discriminator == 0 || identity->local_discr == config->discriminator + index);
+           (discr == 0 || identity->local_discr == discr);
 }
 
 static bool keeps_client(const struct tb_engine *engine, tb_ref ref,
@@ -122,12 +123,14 @@ static bool keeps_learnt(const struct tb_engine *engine, tb_ref ref,
     const struct tb_version *before = tb_record(engine, ref)->version;
     const struct tb_entry *config = version->config;
     uint32_t index;
-    if (config->role != key->role || config->port != key->port ||
-        !tb_version_path_index(version, key->path, &index) ||
+    bool listed = tb_version_path_index(version, key->path, &index);
+    bool former = !listed && key->role == TB_ROLE_TAIL &&
+                  tb_path_version(engine, key->port, key->path) == version;
+    if (config->role != key->role || config->port != key->port || !(listed || former) ||
         !tb_sources_allow(config->sources, config->source_count, &key->address))
         return false;
     /* RFC 7726 §2.3: what LSP Ping opened goes when its FEC does. */
-    if ((key->role == TB_ROLE_EGRESS || config->bootstrap_by_ping) &&
+    if ((key->role == TB_ROLE_EGRESS || config->bootstrap_by_ping) && !former &&
         !tb_versions_share_fec(before, version, key->path))
         return false;
     if (key->role == TB_ROLE_EGRESS)
@@ -197,7 +200,10 @@ static bool displace(struct tb_engine *engine, tb_ref rival, bool by_discr)
     if (rival == 0)
         return true;
     const struct tb_record *record = tb_record(engine, rival);
-    bool movable = record->learnt || (by_discr && record->version->config->discriminator == 0);
+    uint32_t index = 0;
+    tb_version_path_index(record->version, tb_identity_of(engine, rival)->key.path, &index);
+    bool movable = record->learnt ||
+                   (by_discr && tb_entry_discriminator_at(record->version->config, index) == 0);
     if (!record->dying && !movable)
         return false;
     if (!record->dying && !record->learnt)
@@ -217,7 +223,7 @@ static bool open_configured(struct tb_engine *engine, struct tb_version *version
     struct tb_opening opening = {
         .key = key_at(engine, version, index),
         .worker = tb_choose_worker(engine, config->port),
-        .local_discr = config->discriminator ? config->discriminator + index : 0,
+        .local_discr = tb_entry_discriminator_at(config, index),
         .remote_discr = config->remote_discriminator ? config->remote_discriminator + index : 0,
     };
     if (displace(engine, tb_directory_find(directory, &opening.key), false) &&

@@ -7,12 +7,14 @@
 static struct tb_route route_on_port(const struct tb_engine *engine, tb_ref ref)
 {
     const struct tb_record *record = tb_record(engine, ref);
-    unsigned port = tb_identity_of(engine, ref)->key.port;
+    const struct tb_session_key *key = &tb_identity_of(engine, ref)->key;
+    unsigned port = key->port;
     return (struct tb_route){
         .device = engine->plane.ports[port].device,
         .encap =
             {
-                .src = record->version->config->local_address,
+                .src = key->role == TB_ROLE_HEAD ? key->address
+                                                 : record->version->config->local_address,
                 .src_mac = engine->plane.ports[port].mac,
                 .vlan = engine->config->ports[port].vlan,
                 .inner_vlan = engine->config->ports[port].inner_vlan,

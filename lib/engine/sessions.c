@@ -3,6 +3,7 @@
 #include <sys/random.h>
 
 #include "engine/agenda.h"
+#include "engine/path_status.h"
 #include "engine/paths.h"
 #include "engine/route.h"
 #include "engine/rows.h"
@@ -93,7 +94,9 @@ static const struct tb_policy *policy_for(const struct tb_session_key *key,
 {
     const struct tb_policy *expected =
         key->role == TB_ROLE_CLIENT ? tb_version_expected(version, &key->address) : NULL;
-    return expected ? expected : &version->policy;
+    return expected
+               ?: key->role == TB_ROLE_HEAD ? tb_version_head_policy(version, key->path)
+                                            : &version->policy;
 }
 
 /* Takes a slot and a row of the table, with the memory behind them. */
@@ -180,8 +183,6 @@ tb_ref tb_session_open(struct tb_engine *engine, struct tb_version *version,
     tb_entry_gain(engine, ref);
     command_creation(engine, ref, opening);
     tb_directory_link(directory, ref);
-    if (opening->key.role == TB_ROLE_TAIL && opening->first)
-        tb_path_mark_heard(engine, opening->key.port, opening->key.path);
     tb_publish_created(engine, ref, opening);
     TB_TELL(engine, opened, ref, opening);
     return ref;
@@ -220,6 +221,9 @@ static void unlink_session(struct tb_engine *engine, tb_ref ref)
     engine->learnt -= record->learnt;
     if (key->role == TB_ROLE_TAIL)
         tb_path_mark_full(engine, key->port, key->path, false);
+    if (key->role == TB_ROLE_TAIL && record->state == TB_UP &&
+        *tb_path_id_at(engine, key->port, key->path) != 0)
+        tb_path_review(engine, *tb_path_id_at(engine, key->port, key->path));
     if (key->role == TB_ROLE_CLIENT)
         tb_session_lose_client(engine, record->head);
 }

@@ -20,6 +20,7 @@ struct tb_version {
     struct tb_policy policy;
     const struct tb_entry *config;
     struct tb_expected_policy *expected; /* a head's configured tails, sorted by address */
+    struct tb_policy *signalling;        /* for the paths that send diagnostic 6, and 8; or NULL */
     struct tb_group_place *groups;       /* sorted by path */
     uint32_t entry;
     uint32_t users;       /* sessions, and its entry while it is current */
@@ -58,6 +59,8 @@ struct tb_live_entry {
     uint32_t states[4]; /* its sessions but clients, by state */
     uint32_t client_states[4];
     uint64_t flaps;
+    uint32_t *path_ids; /* of tails: by the index of the path */
+    struct tb_path_counts path_counts;
     bool external; /* see tb_engine_put_peer */
 };
 
@@ -96,12 +99,14 @@ struct tb_shard_book {
 struct tb_device_book {
     struct tb_link link;
     struct tb_device_status status;
+    uint64_t up_ns;                     /* when its link last came up */
     struct tb_tx_counts tx;             /* at the last check */
     unsigned full_checks, clear_checks; /* in a row */
     unsigned slowdown;                  /* intervals on it are doubled this many times */
     uint32_t mac_changes;
 };
 
+#define TB_LINK_WAIT_NS (10 * TB_SECOND) /* that a link may take to come up at the start */
 #define TB_PATH_IDS (1u << 24)
 #define TB_NAME_BUCKETS (1u << 18)
 
@@ -130,6 +135,10 @@ struct tb_engine {
     uint32_t entry_end, free_entry;
     uint32_t entries_to_renew; /* those up to this index may lag behind their device */
     struct tb_version_list awaiting_commands, awaiting_readers;
+
+    /* paths.c, and the files of its table */
+    struct tb_path_book *path_book;
+    struct tb_path_counts path_counts;
     uint32_t unheard_paths;
     bool had_full_path;
     uint64_t paths_changed_ns, heads_refused;

@@ -66,6 +66,14 @@ static void fill_expected(struct tb_version *version)
           compare_expected);
 }
 
+static void fill_signalling(struct tb_version *version)
+{
+    version->signalling = tb_alloc(2, sizeof(*version->signalling));
+    version->signalling[0] = version->signalling[1] = version->policy;
+    version->signalling[0].bfd.diag = TB_DIAG_CONCATENATED_PATH_DOWN;
+    version->signalling[1].bfd.diag = TB_DIAG_REVERSE_CONCATENATED_PATH_DOWN;
+}
+
 static void fill_groups(struct tb_engine *engine, struct tb_version *version)
 {
     const struct tb_entry *config = version->config;
@@ -88,6 +96,8 @@ struct tb_version *tb_version_create(struct tb_engine *engine, uint32_t entry,
     fill_policy(engine, &version->policy, config);
     if (config->expected_tail_count > 0)
         fill_expected(version);
+    if (config->signalling[0].range_count + config->signalling[1].range_count > 0)
+        fill_signalling(version);
     if (config->group_count > 0)
         fill_groups(engine, version);
     engine->entries[entry].versions++;
@@ -119,8 +129,11 @@ static void destroy(struct tb_engine *engine, struct tb_version *version)
     if (version->expected)
         explicit_bzero(version->expected,
                        version->config->expected_tail_count * sizeof(*version->expected));
+    if (version->signalling)
+        explicit_bzero(version->signalling, 2 * sizeof(*version->signalling));
     explicit_bzero(&version->policy.keys, sizeof(version->policy.keys));
     tb_entry_release(version->config);
+    free(version->signalling);
     free(version->expected);
     free(version->groups);
     free(version);
@@ -180,12 +193,12 @@ bool tb_version_path_index(const struct tb_version *version, uint32_t path, uint
 bool tb_versions_share_fec(const struct tb_version *one, const struct tb_version *other,
                            uint32_t path)
 {
-    uint32_t one_index = 0, other_index = 0, index;
+    uint32_t one_index = 0, other_index = 0;
     struct tb_fec fec;
     return tb_version_path_index(one, path, &one_index) &&
            tb_version_path_index(other, path, &other_index) &&
-           tb_fec_at(&one->config->fec, one_index, &fec) &&
-           tb_fec_index(&other->config->fec, &fec, &index) && index == other_index;
+           tb_entry_fec_at(one->config, one_index, &fec) &&
+           tb_entry_has_fec(other->config, other_index, &fec);
 }
 
 const struct tb_policy *tb_version_expected(const struct tb_version *version,
@@ -198,4 +211,14 @@ const struct tb_policy *tb_version_expected(const struct tb_version *version,
         bsearch(&wanted, version->expected, version->config->expected_tail_count, sizeof(wanted),
                 compare_expected);
     return found ? &found->policy : NULL;
+}
+
+const struct tb_policy *tb_version_head_policy(const struct tb_version *version, uint32_t path)
+{
+    uint32_t index;
+    if (!version->signalling || !tb_version_path_index(version, path, &index))
+        return &version->policy;
+    uint8_t diag = tb_entry_diag_at(version->config, index);
+    return diag == TB_DIAG_NONE ? &version->policy
+                                : &version->signalling[diag != TB_DIAG_CONCATENATED_PATH_DOWN];
 }

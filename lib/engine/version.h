@@ -30,3 +30,6 @@ bool tb_versions_share_fec(const struct tb_version *one, const struct tb_version
 /* NULL unless the head's configuration lists this tail. */
 const struct tb_policy *tb_version_expected(const struct tb_version *version,
                                             const struct tb_addr *tail);
+
+/* With the diagnostic that this path sends. */
+const struct tb_policy *tb_version_head_policy(const struct tb_version *version, uint32_t path);

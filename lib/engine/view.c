@@ -35,6 +35,8 @@ struct tb_totals tb_engine_totals(const struct tb_engine *engine)
         .slots = engine->slot_capacity,
         .talkers = engine->talkers,
         .unheard_paths = engine->unheard_paths,
+        .paths = engine->path_counts,
+        .changing = engine->changing,
         .full = engine->promised + engine->learnt >= engine->max_sessions,
         .closing = engine->closing,
     };
@@ -73,8 +75,12 @@ unsigned tb_engine_queue_count(const struct tb_engine *engine, unsigned device)
 struct tb_entry_view tb_entry_view(const struct tb_engine *engine, uint32_t entry)
 {
     const struct tb_live_entry *live = &engine->entries[entry];
-    return (struct tb_entry_view){live->current ? live->current->config : NULL, live->states,
-                                  live->client_states, live->flaps, live->external};
+    return (struct tb_entry_view){live->current ? live->current->config : NULL,
+                                  live->states,
+                                  live->client_states,
+                                  live->flaps,
+                                  &live->path_counts,
+                                  live->external};
 }
 
 uint32_t tb_entries_find(const struct tb_engine *engine, const char *name)

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "client/treebeat.h"
 #include "engine/engine.h"
 
 /* The time at which this round began. */
@@ -16,6 +17,12 @@ const struct tb_config *tb_engine_config(const struct tb_engine *engine);
 /* What it shares with its workers: the directory and the ports. */
 const struct tb_plane *tb_engine_plane(const struct tb_engine *engine);
 
+struct tb_path_counts {
+    uint32_t statuses[4];
+    uint32_t pairs, on_standby, pairs_down; /* the last two among the first, and apart */
+    uint64_t outages;                       /* times that a path went down */
+};
+
 struct tb_totals {
     uint64_t uptime_ns;
     uint32_t max_sessions;
@@ -23,8 +30,10 @@ struct tb_totals {
     uint32_t states[4]; /* sessions, by state */
     uint32_t talkers;   /* sessions that send unasked */
     uint32_t unheard_paths;
-    bool full;    /* no more sessions can be learnt */
-    bool closing; /* it is shutting down */
+    struct tb_path_counts paths;
+    bool changing; /* entries and their paths disagree for a moment */
+    bool full;     /* no more sessions can be learnt */
+    bool closing;  /* it is shutting down */
 };
 
 struct tb_totals tb_engine_totals(const struct tb_engine *engine);
@@ -50,6 +59,7 @@ struct tb_entry_view {
     const uint32_t *states;        /* its sessions but clients, by state */
     const uint32_t *client_states;
     uint64_t flaps;
+    const struct tb_path_counts *paths;
     bool external; /* see tb_engine_put_peer */
 };
 
@@ -66,6 +76,10 @@ uint32_t tb_entry_path(const struct tb_engine *engine, uint32_t entry, uint32_t 
 uint32_t tb_tails_entry(const struct tb_engine *engine, unsigned port, uint32_t path);
 /* The same for egresses. Not for label 3, which many may have. */
 uint32_t tb_egress_entry(const struct tb_engine *engine, unsigned port, uint32_t label);
+
+/* The `index`-th of an entry of tails, unless it is `changing`. `tags` may be NULL. */
+bool tb_path_view(const struct tb_engine *engine, uint32_t entry, uint32_t index,
+                  struct tb_path_info *path, struct tb_tags *tags);
 
 #define TB_PATH_TEXT_MAX 64
 const char *tb_path_format(const struct tb_engine *engine, uint32_t path,

@@ -52,9 +52,9 @@ struct tb_path_row {
     uint8_t port;
     uint8_t status; /* enum tb_path_status */
     uint8_t diag, why;
-    uint8_t flags; /* enum tb_path_info_flag */
-    uint8_t marks; /* the writer's own */
-    uint8_t reserved[2];
+    uint8_t flags;        /* enum tb_path_info_flag */
+    uint8_t marks, waits; /* the writer's own */
+    uint8_t reserved;
 };
 
 #define TB_PATH_TEXT_SIZE_MAX 4096

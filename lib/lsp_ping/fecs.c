@@ -42,12 +42,31 @@ static void count_block(struct tb_ping *ping, const struct key *key, uint32_t en
     }
 }
 
+/* An inventory has an index of its own. */
+static void count_listing(struct tb_ping *ping, const struct tb_entry *config, int sign)
+{
+    ping->listings =
+        tb_grow(ping->listings, &ping->listing_capacity, ping->listing_count + 1, sizeof(void *));
+    size_t at = 0;
+    if (sign > 0) {
+        ping->listings[ping->listing_count++] = config;
+        return;
+    }
+    while (ping->listings[at] != config)
+        at++;
+    ping->listings[at] = ping->listings[--ping->listing_count];
+}
+
 void tb_ping_count_fecs(struct tb_ping *ping, uint32_t entry, const struct tb_entry *config,
                         int sign)
 {
     if (!config || config->fec.type == TB_FEC_NONE ||
         (config->role != TB_ROLE_TAIL && config->role != TB_ROLE_EGRESS))
         return;
+    if (tb_entry_lists_fecs(config)) {
+        count_listing(ping, config, sign);
+        return;
+    }
     struct key key = {.port = config->port,
                       .popped = tb_entry_label_at(config, 0) == TB_LABEL_IMPLICIT_NULL};
     struct tb_fec fec;
@@ -97,5 +116,9 @@ uint32_t tb_ping_popped_entry(const struct tb_ping *ping, unsigned port, const s
 
 bool tb_ping_knows_fec(const struct tb_ping *ping, unsigned port, const struct tb_fec *fec)
 {
+    for (size_t i = 0; i < ping->listing_count; i++) {
+        if (ping->listings[i]->port == port && tb_entry_lists_fec(ping->listings[i], fec))
+            return true;
+    }
     return find(ping, port, false, fec) || find(ping, port, true, fec);
 }

@@ -132,5 +132,6 @@ void tb_ping_destroy(struct tb_ping *ping)
         tb_arena_release(&ping->sessions[i]);
     free(ping->egresses);
     tdestroy(ping->fecs, free);
+    free(ping->listings);
     free(ping);
 }

@@ -6,15 +6,21 @@
 #define QUICK_ANNOUNCEMENTS 5        /* 1, 2, 4 and 8 s apart */
 #define STALL_DOUBLINGS 7
 #define SEQUENCES_AWAITED 4
+#define UNANSWERED_TO_TELL 2
+
+static bool fec_of(const struct tb_session_view *view, struct tb_fec *fec)
+{
+    uint32_t index = 0;
+    if (view->identity->key.role == TB_ROLE_HEAD)
+        tb_entry_label_index(view->config, view->identity->key.path, &index);
+    return tb_entry_fec_at(view->config, index, fec);
+}
 
 bool tb_ping_send_request(struct tb_ping *ping, tb_ref ref, uint16_t udp_port,
                           struct tb_lsp_ping *request)
 {
     struct tb_session_view view = tb_session_view(ping->engine, ref);
-    uint32_t index = 0;
-    if (view.identity->key.role == TB_ROLE_HEAD)
-        tb_entry_label_index(view.config, view.identity->key.path, &index);
-    request->fec_count = tb_fec_at(&view.config->fec, index, &request->fecs[0]);
+    request->fec_count = fec_of(&view, &request->fecs[0]);
     request->type = TB_PING_REQUEST;
     request->flags = TB_PING_VALIDATE_FEC;
     request->sent_ntp =
@@ -59,6 +65,15 @@ static void schedule_next(struct tb_ping *ping, struct tb_ping_session *session)
         tb_chain_remove(&session->timer.chain);
 }
 
+/* What the pings say of why an ingress is not Up; TB_WHY_NONE if nothing. */
+static void explain(struct tb_ping *ping, tb_ref ref, enum tb_why why)
+{
+    for (enum tb_why each = TB_WHY_PING_REFUSED; each <= TB_WHY_PINGS_UNANSWERED; each++)
+        (each == why ? tb_session_explain : tb_session_retract)(ping->engine, ref, each);
+    if (why != TB_WHY_PINGS_UNANSWERED)
+        tb_ping_session(ping, ref)->unanswered = 0;
+}
+
 void tb_ping_forget(struct tb_ping *ping, tb_ref ref)
 {
     struct tb_ping_session *session = tb_ping_session(ping, ref);
@@ -79,8 +94,10 @@ void tb_ping_follow(struct tb_ping *ping, tb_ref ref)
         return;
     struct tb_session_view view = tb_session_view(ping->engine, ref);
     const struct tb_entry *config = view.config;
-    if (config->fec.type == TB_FEC_NONE || config->encapsulation == TB_ENCAP_GACH ||
-        config->bfd.disabled) {
+    struct tb_fec fec;
+    if (role == TB_ROLE_INGRESS)
+        explain(ping, ref, TB_WHY_NONE);
+    if (!fec_of(&view, &fec) || config->encapsulation == TB_ENCAP_GACH || config->bfd.disabled) {
         tb_ping_forget(ping, ref);
         return;
     }
@@ -105,6 +122,8 @@ void tb_ping_note_report(struct tb_ping *ping, tb_ref ref, const struct tb_row *
     if (session->ref == 0 || session->up == (row->state == TB_UP))
         return;
     session->up = row->state == TB_UP;
+    if (row->role == TB_ROLE_INGRESS)
+        explain(ping, ref, TB_WHY_NONE);
     /* A head that comes Up announces afresh: its former self may have held the tails' places. */
     if (row->role == TB_ROLE_INGRESS || (session->up && session->tries > 0)) {
         session->tries = 0;
@@ -129,6 +148,10 @@ static bool send_for_session(struct tb_ping *ping, struct tb_ping_session *sessi
     session->sequence++;
     session->stalls = 0;
     session->tries += session->tries < UINT8_MAX;
+    if (session->unanswered == UNANSWERED_TO_TELL)
+        explain(ping, session->ref, TB_WHY_PINGS_UNANSWERED);
+    else
+        session->unanswered += config->role == TB_ROLE_INGRESS && !session->up;
     return true;
 }
 
@@ -172,6 +195,7 @@ static void judge_reply(struct tb_ping *ping, struct tb_ping_session *session,
     if (session->failure != 0 && session->failure != failure)
         tb_alarm_clear(ping->engine, "ping-failed", config->name);
     session->failure = failure;
+    explain(ping, session->ref, failure != 0 && !session->up ? TB_WHY_PING_REFUSED : TB_WHY_NONE);
     if (failure == 0)
         return;
 

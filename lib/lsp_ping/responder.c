@@ -36,8 +36,8 @@ static struct tb_ping_lsp labelled_lsp(const struct tb_ping *ping,
     if (tails && (multipoint || !lsp.entry))
         lsp.entry = tails;
     lsp.config = tb_entry_view(ping->engine, lsp.entry).config;
-    if (lsp.config)
-        tb_entry_label_index(lsp.config, lsp.label, &lsp.index);
+    if (lsp.config && !tb_entry_label_index(lsp.config, lsp.label, &lsp.index))
+        lsp.index = TB_NO_INDEX; /* a path's former label */
     return lsp;
 }
 
@@ -53,8 +53,7 @@ static uint8_t fec_depth(const struct tb_lsp_ping *request)
 
 static bool has_fec(const struct tb_ping_lsp *lsp, const struct tb_fec *fec)
 {
-    uint32_t index;
-    return lsp->config && tb_fec_index(&lsp->config->fec, fec, &index) && index == lsp->index;
+    return lsp->config && tb_entry_has_fec(lsp->config, lsp->index, fec);
 }
 
 static void validate(struct tb_ping *ping, const struct tb_ping_heard *request,
@@ -138,9 +137,11 @@ enum tb_drop tb_ping_respond(struct tb_ping *ping, const struct tb_ping_heard *r
 
     struct verdict verdict = {labelled_lsp(ping, request), request->result, 0};
     const struct tb_entry *config = verdict.lsp.config;
+    struct tb_fec own;
     /* A tail without a FEC only listens, and must not tell the head that its LSP is wrong. */
     if (!is_for_us(ping, request) ||
-        (config && config->role == TB_ROLE_TAIL && config->fec.type == TB_FEC_NONE))
+        (config && config->role == TB_ROLE_TAIL &&
+         (verdict.lsp.index == TB_NO_INDEX || !tb_entry_fec_at(config, verdict.lsp.index, &own))))
         return TB_DROP_PING_IGNORED;
     if (request->result == TB_PING_OK)
         validate(ping, request, &verdict);

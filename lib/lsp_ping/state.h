@@ -42,10 +42,11 @@ struct tb_ping_session {
         struct { /* an ingress or a head */
             struct tb_ping_timer timer;
             uint32_t sequence;
-            uint8_t tries;   /* since it last changed state */
-            uint8_t stalls;  /* times in a row that it had no way to send */
-            uint8_t failure; /* the last reply's return code; 0 if it was success */
-            bool up;
+            uint8_t tries;          /* since it last changed state */
+            uint8_t stalls;         /* times in a row that it had no way to send */
+            uint8_t failure;        /* the last reply's return code; 0 if it was success */
+            uint8_t unanswered : 2; /* requests in a row, while it is not Up */
+            bool up : 1;
         };
         struct { /* an egress or a tail */
             LIST_ENTRY(tb_ping_session) sibling;
@@ -77,7 +78,9 @@ struct tb_ping {
     struct tb_ping_siblings *egresses; /* hashed by entry and label, like the directory's keys */
 
     /* fecs.c */
-    void *fecs; /* a tsearch tree */
+    void *fecs;                       /* a tsearch tree */
+    const struct tb_entry **listings; /* entries whose inventories have FECs */
+    size_t listing_count, listing_capacity;
 };
 
 static inline struct tb_ping_session *tb_ping_session(const struct tb_ping *ping, tb_ref ref)

@@ -38,7 +38,7 @@ struct scrape {
 struct tb_metrics {
     struct tb_engine *engine;
     struct event_base *events;
-    bool hugepages;
+    struct tb_daemon_facts facts;
     struct evhttp *http;
     struct evconnlistener *listener;
     struct evbuffer *slice;
@@ -151,8 +151,11 @@ static bool choose_page(const struct tb_engine *engine, struct evhttp_request *r
         *page = (struct tb_page){.kind = TB_PAGE_TOTALS};
     } else if (strcmp(path, "/metrics/sessions") == 0) {
         *page = (struct tb_page){.kind = TB_PAGE_SESSIONS};
+    } else if (strcmp(path, "/metrics/paths") == 0) {
+        *page = (struct tb_page){.kind = TB_PAGE_PATHS};
     } else {
-        refuse(request, HTTP_NOTFOUND, "see /metrics, /metrics/totals or /metrics/sessions");
+        refuse(request, HTTP_NOTFOUND,
+               "see /metrics, /metrics/totals, /metrics/paths or /metrics/sessions");
         return false;
     }
     if (query[0] == '\0')
@@ -161,9 +164,9 @@ static bool choose_page(const struct tb_engine *engine, struct evhttp_request *r
     struct evkeyvalq parameters;
     const struct evkeyval *first =
         evhttp_parse_query_str(query, &parameters) == 0 ? TAILQ_FIRST(&parameters) : NULL;
-    if (page->kind != TB_PAGE_SESSIONS || !first || TAILQ_NEXT(first, next) ||
+    if (page->kind < TB_PAGE_SESSIONS || !first || TAILQ_NEXT(first, next) ||
         strcmp(first->key, "name") != 0)
-        refuse(request, HTTP_BADREQUEST, "the only parameter is one name, for /metrics/sessions");
+        refuse(request, HTTP_BADREQUEST, "the only parameter is one name, for paths or sessions");
     else if ((page->only_entry = tb_entries_find(engine, first->value)) == 0)
         refuse(request, HTTP_NOTFOUND, "there is no entry with that name");
     evhttp_clear_headers(&parameters);
@@ -184,7 +187,7 @@ static void on_request(struct evhttp_request *request, void *context)
         refuse(request, HTTP_SERVUNAVAIL, "8 pages are being sent already");
     } else if (choose_page(metrics->engine, request, &scrape->page)) {
         struct evhttp_connection *connection = evhttp_request_get_connection(request);
-        scrape->page.hugepages = metrics->hugepages;
+        scrape->page.facts = metrics->facts;
         scrape->request = request;
         scrape->socket = evhttp_connection_get_bufferevent(connection);
         evhttp_connection_set_closecb(connection, on_close, scrape);
@@ -277,13 +280,13 @@ static bool serve(struct tb_metrics *metrics, const char *address, struct tb_err
 }
 
 struct tb_metrics *tb_metrics_start(struct tb_engine *engine, struct event_base *events,
-                                    bool hugepages, struct tb_error *error)
+                                    const struct tb_daemon_facts *facts, struct tb_error *error)
 {
     const char *address = tb_engine_config(engine)->metrics.listen;
     struct tb_metrics *metrics = running = tb_alloc(1, sizeof(*metrics));
     metrics->engine = engine;
     metrics->events = events;
-    metrics->hugepages = hugepages;
+    metrics->facts = *facts;
     tb_telemetry_offer();
     if (address[0] == '\0' || serve(metrics, address, error))
         return metrics;

@@ -3,13 +3,13 @@
 
 #include <event2/event.h>
 
-#include "engine/engine.h"
+#include "api/stats.h"
 
 struct tb_metrics;
 
 /* Listens on `metrics.listen`, if the configuration has it. One a process. */
 struct tb_metrics *tb_metrics_start(struct tb_engine *engine, struct event_base *events,
-                                    bool hugepages, struct tb_error *error);
+                                    const struct tb_daemon_facts *facts, struct tb_error *error);
 /* Before the event loop is freed. Takes NULL. */
 void tb_metrics_stop(struct tb_metrics *metrics);
 

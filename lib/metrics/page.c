@@ -1,5 +1,5 @@
 /*
- * The metrics of entries and of sessions. The format wants all series of a metric together, so
+ * The metrics of entries, paths and sessions. The format wants all series of a metric together, so
  * there is a walk for each metric. Between slices a page holds only indexes, never pointers.
  */
 #include "client/treebeat.h"
@@ -9,12 +9,18 @@
 #define VISITS_IN_SLICE 2048
 
 enum {
+    ENTRY_PATHS,
+    ENTRY_OUTAGES,
+    ENTRY_PAIRS,
     ENTRY_SESSIONS,
     ENTRY_FLAPS,
     ENTRY_METRICS
 };
 
 static const struct tb_metric entry_metrics[] = {
+    [ENTRY_PATHS] = {"paths", "gauge", "The paths of an entry of tails, by status."},
+    [ENTRY_OUTAGES] = {"path_outages_total", "counter", "Times that one of them has gone down."},
+    [ENTRY_PAIRS] = {"pairs", "gauge", "Its pairs of paths, by which of the two is up and in use."},
     [ENTRY_SESSIONS] = {"entry_sessions", "gauge", "An entry's sessions, by state."},
     [ENTRY_FLAPS] = {"entry_flaps_total", "counter", "Times that its sessions have left Up."},
 };
@@ -56,11 +62,41 @@ static void write_states(struct evbuffer *out, struct tb_metric_labels *labels,
     }
 }
 
+static void put_with(struct evbuffer *out, unsigned metric, struct tb_metric_labels labels,
+                     const char *label, const char *word, uint64_t value)
+{
+    tb_metric_label(&labels, label, word);
+    tb_metric_put(out, entry_metrics[metric].name, &labels, value);
+}
+
+static void write_path_counts(struct evbuffer *out, const struct tb_entry *config,
+                              const struct tb_path_counts *counts, unsigned metric)
+{
+    struct tb_metric_labels labels = {0};
+    tb_metric_label(&labels, "name", config->name);
+    for (unsigned status = 0; metric == ENTRY_PATHS && status <= TB_PATH_ADMIN_DOWN; status++)
+        put_with(out, metric, labels, "status", tb_path_status_word(status),
+                 counts->statuses[status]);
+    if (metric == ENTRY_OUTAGES)
+        tb_metric_put(out, entry_metrics[metric].name, &labels, counts->outages);
+    if (metric == ENTRY_PAIRS && counts->pairs > 0) {
+        put_with(out, metric, labels, "using", "primary",
+                 counts->pairs - counts->on_standby - counts->pairs_down);
+        put_with(out, metric, labels, "using", "standby", counts->on_standby);
+        put_with(out, metric, labels, "using", "neither", counts->pairs_down);
+    }
+}
+
 static void write_entry(struct evbuffer *out, const struct tb_engine *engine,
                         const struct tb_entry_view *entry, unsigned metric)
 {
     const struct tb_entry *config = entry->config;
     struct tb_metric_labels labels;
+    if (metric < ENTRY_SESSIONS) {
+        if (config->role == TB_ROLE_TAIL)
+            write_path_counts(out, config, entry->paths, metric);
+        return;
+    }
     name_entry(&labels, engine, config, config->role);
     if (metric == ENTRY_FLAPS) {
         tb_metric_put(out, entry_metrics[metric].name, &labels, entry->flaps);
@@ -130,12 +166,46 @@ static bool write_sessions(struct tb_page *page, struct tb_engine *engine, struc
     return tb_walk_is_done(engine, &page->walk);
 }
 
+/* Only those that are not up, so that a healthy million cost Prometheus nothing. */
+static bool write_paths(struct tb_page *page, const struct tb_engine *engine, struct evbuffer *out)
+{
+    static const struct tb_metric since = {"path_since_timestamp_seconds", "gauge",
+                                           "When a path that is not up got its status."};
+    if (!page->declared)
+        tb_metric_declare(out, &since);
+    page->declared = true;
+    for (unsigned i = 0; i < VISITS_IN_SLICE && evbuffer_get_length(out) < SLICE_BYTES &&
+                         !tb_engine_totals(engine).changing;
+         i++) {
+        struct tb_entry_view entry = tb_entry_view(engine, page->entry);
+        struct tb_path_info path;
+        if (!entry.config || entry.config->role != TB_ROLE_TAIL ||
+            page->index >= entry.config->path_count ||
+            entry.paths->statuses[TB_PATH_UP] == entry.config->path_count ||
+            (page->only_entry != 0 && page->only_entry != page->entry)) {
+            page->index = 0;
+            if (++page->entry >= tb_entries_end(engine))
+                return false;
+        } else if (tb_path_view(engine, page->entry, page->index++, &path, NULL) &&
+                   path.status != TB_PATH_UP) {
+            struct tb_metric_labels labels = {0};
+            tb_metric_label(&labels, "name", path.name);
+            tb_metric_label(&labels, "path", path.path);
+            tb_metric_label(&labels, "status", tb_path_status_word(path.status));
+            tb_metric_put(out, since.name, &labels, path.since_us);
+        }
+    }
+    return true;
+}
+
 bool tb_page_write(struct tb_page *page, struct tb_engine *engine, struct evbuffer *out)
 {
+    if (page->kind == TB_PAGE_PATHS)
+        return write_paths(page, engine, out);
     bool sessions = page->kind == TB_PAGE_SESSIONS;
     if (!sessions && !page->begun) {
         page->begun = true;
-        tb_metrics_write_totals(engine, page->hugepages, out);
+        tb_metrics_write_totals(engine, &page->facts, out);
         return page->kind == TB_PAGE_ENTRIES;
     }
     if (!page->declared) {

@@ -30,7 +30,8 @@ void tb_metric_put(struct evbuffer *out, const char *name, const struct tb_metri
                    uint64_t value);
 
 /* totals.c: all that does not grow with the number of entries. */
-void tb_metrics_write_totals(const struct tb_engine *engine, bool hugepages, struct evbuffer *out);
+void tb_metrics_write_totals(const struct tb_engine *engine, const struct tb_daemon_facts *facts,
+                             struct evbuffer *out);
 
 /* page.c */
 
@@ -38,17 +39,18 @@ enum tb_page_kind {
     TB_PAGE_TOTALS,
     TB_PAGE_ENTRIES, /* after the totals */
     TB_PAGE_SESSIONS,
+    TB_PAGE_PATHS,
 };
 
 /* A page that is being written: what was asked for, and then zeros. */
 struct tb_page {
     enum tb_page_kind kind;
     uint32_t only_entry; /* 0: all */
-    bool hugepages;
+    struct tb_daemon_facts facts;
 
     bool begun, declared;
     unsigned metric;
-    uint32_t entry;
+    uint32_t entry, index;
     struct tb_walk walk;
 };
 

@@ -134,13 +134,14 @@ static void write_alarms(struct evbuffer *out, const struct tb_alarms *alarms)
     }
 }
 
-void tb_metrics_write_totals(const struct tb_engine *engine, bool hugepages, struct evbuffer *out)
+void tb_metrics_write_totals(const struct tb_engine *engine, const struct tb_daemon_facts *facts,
+                             struct evbuffer *out)
 {
     static const struct tb_metric sessions = {"sessions", "gauge", "Sessions, by state."};
     static const struct tb_metric drops = {"dropped_packets_total", "counter", "Drops, by reason."};
     static const struct tb_metric lateness = {"timer_lateness_seconds", "histogram",
                                               "How long after their time timers fired."};
-    json_t *stats = tb_stats_json(engine, hugepages);
+    json_t *stats = tb_stats_json(engine, facts);
 
     write_facts(out, stats);
     for (const struct counter *counter = daemon_counters; counter->key; counter++) {

@@ -62,10 +62,9 @@ struct tb_identity {
     tb_ref next_by_key, next_by_discr;
 };
 
-/* What a path is configured for: an entry, or 0, under these flags. */
-#define TB_PATH_FULL (1u << 31)  /* at its cap, with every head Up */
-#define TB_PATH_HEARD (1u << 30) /* it has had a session */
-#define TB_PATH_ENTRY (TB_PATH_HEARD - 1)
+/* What a path is configured for: an entry, or 0, under this flag. */
+#define TB_PATH_FULL (1u << 31) /* at its cap, with every head Up */
+#define TB_PATH_ENTRY (TB_PATH_FULL - 1)
 
 struct tb_directory_port {
     tb_ref *cells;

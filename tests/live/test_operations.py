@@ -116,15 +116,15 @@ def test_the_log_has_a_line_for_a_change_and_a_summary_for_thousands(lab):
     heads.cli("set", "radio", "muted=1002")
     wait_for(lambda: "up -> down" in tails.log.read_text(), "the line")
     assert re.findall(r"^\d{4}-\S+Z (.* -> down.*)", tails.log.read_text(), re.M) == [
-        "tail tv label 1002 peer 192.0.2.1: up -> down (control-expiry)"]
+        "path tv label 1002 peer 192.0.2.1: up -> down (control-expiry)"]
 
     heads.cli("add", "-", input="heads: {name: many, labels: 2000-4999, interval: 100ms,"
               " multiplier: 20}")
     wait_up(tails, 3003)
     tails.stop()
     log = tails.log.read_text()
-    summarised = sum(map(int, re.findall(r"more state changes: (\d+) to up", log)))
-    assert summarised > 1000 and summarised + log.count("down -> up") == 3004
+    summarised = sum(map(int, re.findall(r"more paths: 0 to down, (\d+) to up", log)))
+    assert summarised > 1000 and summarised + log.count("unheard -> up") == 3004
 
 
 def test_top_in_a_terminal(lab):
@@ -142,7 +142,7 @@ def test_top_in_a_terminal(lab):
     try:
         shows(r"Sessions +4 up +0 down")
         heads.cli("set", "radio", "muted=1002")
-        shows(r"(?s)3 up +1 down.*WORKER.*tv +tail +down +1002.*up -> down")
+        shows(r"(?s)Paths +3 up +1 down.*tv +1002 +1002 +down.*up -> down")
         tmux("resize-window", "-x", "30", "-y", "5")
         shows(r"Sessions +3 up")
         tmux("send-keys", "q")

@@ -18,7 +18,8 @@ ONLY_LOOKS = re.compile(r"treebeat .* (show|paths)\b")
 def lines(text):
     """Without what depends on the moment or on a busy host: times, flaps and suspicion."""
     text = re.sub(r"^\d{4}-\S+Z |,? \(?suspect\)?", "", text, flags=re.M)
-    return set(re.sub(r"(?<=\ds) +\d+\b", "", text).splitlines())
+    text = re.sub(r"(?<=unheard) +\d+s\b", "", text)
+    return set(re.sub(r"(?<=\ds) +\d+ +\d+s\b", "", text).splitlines())
 
 
 class Terminal:

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "client/line.h"
+#include "path_view.h"
 #include "request.h"
 #include "session_view.h"
 
@@ -11,6 +12,7 @@
 #define SECTION_OVERHEAD 2 /* a blank line and a heading */
 
 enum section {
+    WORST_PATHS,
     WORST,
     WORKERS,
     EVENTS,
@@ -82,7 +84,22 @@ static struct phrase rate(const struct sample *sample, const json_t *now, const 
     return phrase_count(sample_rate(sample, now, before, key));
 }
 
-#define TOTALS_LINES 3
+#define TOTALS_LINES 3 /* and one for paths, if there are any */
+
+static void draw_path_totals(const struct frame *frame)
+{
+    const struct sample *sample = frame->sample;
+    struct phrase pairs =
+        phrase("  Pairs: %s on standby  %s down", phrase_count(sample->pairs_on_standby).text,
+               phrase_count(sample->pairs_down).text);
+    if (sample->path_count > 0)
+        draw(frame,
+             sample->by_status[TB_PATH_DOWN] > 0                  ? TONE_BAD
+             : sample->by_status[TB_PATH_UP] < sample->path_count ? TONE_WARNING
+                                                                  : TONE_GOOD,
+             "Paths      %s%s", path_counts(sample->by_status, "  ").text,
+             sample->pairs_on_standby + sample->pairs_down > 0 ? pairs.text : "");
+}
 
 static void draw_totals(const struct frame *frame)
 {
@@ -90,12 +107,15 @@ static void draw_totals(const struct frame *frame)
     const json_t *stats = sample->stats, *before = sample->previous;
     const uint64_t *counts = sample->by_state;
     if (stats != NULL)
-        draw(frame, TONE_TITLE, "treebeatd %s  up %s  %s unheard paths  (q quits)",
-             member_text(stats, "version"), phrase_age(member_number(stats, "uptime_us")).text,
-             phrase_count(member_number(stats, "unheard_paths")).text);
+        draw(frame, TONE_TITLE, "treebeatd %s  up %s  (q quits)", member_text(stats, "version"),
+             phrase_age(member_number(stats, "uptime_us")).text);
     else
         draw(frame, TONE_TITLE, "treebeatd  (q quits)");
-    draw(frame, counts[TB_STATE_DOWN] > 0 ? TONE_BAD : TONE_GOOD,
+    draw_path_totals(frame);
+    draw(frame,
+         sample->path_count > 0      ? TONE_PLAIN
+         : counts[TB_STATE_DOWN] > 0 ? TONE_BAD
+                                     : TONE_GOOD,
          "Sessions   %s up  %s down  %s init  %s admin-down",
          phrase_count(counts[TB_STATE_UP]).text, phrase_count(counts[TB_STATE_DOWN]).text,
          phrase_count(counts[TB_STATE_INIT]).text, phrase_count(counts[TB_STATE_ADMIN_DOWN]).text);
@@ -156,6 +176,14 @@ static void draw_drops(struct frame *frame, unsigned rows)
     table_end(&frame->table);
 }
 
+static void draw_worst_paths(struct frame *frame, unsigned rows)
+{
+    path_table_start(&frame->table);
+    for (unsigned i = 0; i < rows; i++)
+        path_table_add(frame_table(frame), &frame->sample->worst_paths[i]);
+    table_end(&frame->table);
+}
+
 static void draw_worst(struct frame *frame, unsigned rows)
 {
     session_table_start(&frame->table);
@@ -182,8 +210,7 @@ static void draw_events(struct frame *frame, unsigned rows)
         const struct tb_event_info *event = &frame->sample->events[frame->sample->event_count - i];
         char text[TB_LINE_MAX];
         tb_event_text(event, text, sizeof(text));
-        draw(frame, event->type == TB_EVENT_STATE ? session_tone(&event->session) : TONE_PLAIN,
-             "%.*s%s", (int)seconds, text + date, strchrnul(text, ' '));
+        draw(frame, event_tone(event), "%.*s%s", (int)seconds, text + date, strchrnul(text, ' '));
     }
 }
 
@@ -209,7 +236,8 @@ void frame_draw(const struct sample *sample, unsigned width, unsigned height,
     static const struct {
         enum section section;
         void (*draw)(struct frame *frame, unsigned rows);
-    } order[] = {{ALARMS, draw_alarms},
+    } order[] = {{WORST_PATHS, draw_worst_paths},
+                 {ALARMS, draw_alarms},
                  {WORKERS, draw_workers},
                  {DROPS, draw_drops},
                  {WORST, draw_worst},
@@ -225,13 +253,15 @@ void frame_draw(const struct sample *sample, unsigned width, unsigned height,
 
     unsigned rows[SECTION_COUNT] = {0};
     const unsigned wanted[SECTION_COUNT] = {
+        [WORST_PATHS] = sample->worst_path_count,
         [WORST] = sample->worst_count,
         [WORKERS] = json_array_size(json_object_get(sample->stats, "workers")),
         [EVENTS] = sample->event_count,
         [DROPS] = frame.drop_count,
         [ALARMS] = json_array_size(json_object_get(sample->stats, "alarms")),
     };
-    share_lines(height > TOTALS_LINES ? height - TOTALS_LINES : 0, wanted, rows);
+    unsigned used = TOTALS_LINES + (sample->path_count > 0);
+    share_lines(height > used ? height - used : 0, wanted, rows);
     for (size_t i = 0; i < TB_COUNT(order); i++) {
         if (rows[order[i].section] > 0) {
             emit(TONE_PLAIN, "");

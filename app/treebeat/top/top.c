@@ -76,7 +76,12 @@ static void print_json(const struct sample *sample)
     char line[TB_LINE_MAX];
     fputs("{\"stats\":", stdout);
     output_json(sample->stats != NULL ? sample->stats : json_null());
-    fputs(",\"worst\":[", stdout);
+    fputs(",\"worst_paths\":[", stdout);
+    for (unsigned i = 0; i < sample->worst_path_count; i++) {
+        tb_path_json(&sample->worst_paths[i], line, sizeof(line));
+        printf("%s%s", i > 0 ? "," : "", line);
+    }
+    fputs("],\"worst\":[", stdout);
     for (unsigned i = 0; i < sample->worst_count; i++) {
         tb_session_json(&sample->worst[i], line, sizeof(line));
         printf("%s%s", i > 0 ? "," : "", line);
@@ -94,6 +99,7 @@ enum status command_top(const struct options *options)
     static struct sample sample;
     enum status status = STATUS_OK;
     sample.run_dir = options->run_dir;
+    sample.for_json = options->json;
     sample_update(&sample);
     if (sample.reader == NULL)
         status = complain_of(&sample.problem);

@@ -24,6 +24,8 @@ long array_size(const std::string &text)
     return size;
 }
 
+const std::string SINCE_1970 = std::to_string(time(nullptr) / 86400) + "d";
+
 TEST_F(Cli, WrongUsageIsExplainedWithStatusTwo)
 {
     const std::pair<Words, const char *> cases[] = {
@@ -81,10 +83,14 @@ TEST_F(Cli, ShowRefreshesThenPrintsASortedTable)
     answer(result());
     EXPECT_EQ(run({"show", "--name", "tv"}), 0);
     EXPECT_EQ(request, R"({"command":"refresh","name":"tv"})");
-    EXPECT_EQ(out, "NAME  TYPE  STATE  PATH  PEER          DETECT  FLAPS  WHY\n"
-                   "tv    tail  up     999   198.51.100.1    30ms      0\n"
-                   "tv    tail  down   1001  198.51.100.1    30ms      1  control-expiry\n"
-                   "\n2 sessions: 1 up, 1 down\n");
+    EXPECT_EQ(out, "NAME  TYPE  STATE  PATH  PEER          DETECT  FLAPS   SINCE  WHY\n"
+                   "tv    tail  up     999   198.51.100.1    30ms      0  " +
+                       SINCE_1970 +
+                       "\n"
+                       "tv    tail  down   1001  198.51.100.1    30ms      1  " +
+                       SINCE_1970 +
+                       "  control-expiry\n"
+                       "\n2 sessions: 1 up, 1 down\n");
     EXPECT_EQ(err, "");
     run({"show"}, {24, 80});
     EXPECT_HAS(out, "\033[31mtv");
@@ -170,7 +176,7 @@ TEST_F(Cli, ClientsSayInWordsWhatIsKnownOfTheirTails)
     for (row.tail_status = 0; row.tail_status <= TB_TAIL_NO_ANSWER; row.tail_status++)
         create(row.tail_status, row);
     run({"show", "--type", "client"});
-    for (const char *part : {"0  lost the tree\n", "0  did not answer\n", "0  never answered\n",
+    for (const char *part : {"d  lost the tree\n", "d  did not answer\n", "d  never answered\n",
                              "proves nothing about the tree"})
         EXPECT_HAS(out, part);
 }
@@ -206,7 +212,7 @@ TEST_F(Cli, StatsPrintsAllThatTheDaemonSays)
     EXPECT_EQ(out, "{\"a\":1}\n");
 }
 
-TEST_F(Cli, PathsMakeUnheardOnesStandOut)
+TEST_F(Cli, PathsOfADaemonThatKnowsNoStatusStillShowOne)
 {
     std::string reply =
         item(R"({"name":"tv","type":"tail","port":"p","label":7,"heard":false,"heads":[]})") +
@@ -215,8 +221,8 @@ TEST_F(Cli, PathsMakeUnheardOnesStandOut)
         result();
     answer(reply);
     EXPECT_EQ(run({"paths"}), 0);
-    EXPECT_HAS(out, "7          never heard");
-    EXPECT_HAS(out, "232.1.1.1  up           192.0.2.1  4294967295");
+    EXPECT_HAS(out, "7          unheard");
+    EXPECT_HAS(out, "232.1.1.1  up           -  192.0.2.1");
     answer(reply);
     run({"paths", "--unheard", "--json"});
     EXPECT_EQ(request, R"({"command":"paths","unheard":true})");
@@ -351,8 +357,8 @@ TEST_F(Cli, TopGivesRatesLoadAndTheWorstSessionsFirst)
     for (const char *part : {"499 up  1 down", "617,284 in", "7 dropped", "25%", "path-full",
                              "label 1499 peer 198.51.100.1: created"})
         EXPECT_HAS(out, part);
-    EXPECT_HAS(out, "WHY\ntv    tail  down   1250  198.51.100.1    30ms    250\n"
-                    "tv    tail  up     1499");
+    EXPECT_HAS(out, "WHY\ntv    tail  down   1250  198.51.100.1    30ms    250  " + SINCE_1970 +
+                        "\ntv    tail  up     1499");
     EXPECT_LE(widest_line(), 80u);
 }
 

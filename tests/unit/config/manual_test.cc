@@ -19,11 +19,8 @@ bool has_section(const std::string &block, const std::string &name)
     return ("\n" + block).find("\n" + name + ":") != std::string::npos;
 }
 
-Outcome read_block(std::string block)
+Outcome read_whole(const std::string &block)
 {
-    // The files that examples name do not exist here.
-    for (size_t at; (at = block.find("secret-file:")) != std::string::npos;)
-        block.replace(at, block.find_first_of(",}\n", at) - at, "secret: x");
     if (has_section(block, "ports"))
         return parse(block);
     if (!has_section(block, "keys"))
@@ -31,6 +28,22 @@ Outcome read_block(std::string block)
     if (block.find("name: lab") != std::string::npos)
         return parse(block + PORTS);
     return add(parse(on_base("")).valid(), block);
+}
+
+Outcome read_block(std::string block)
+{
+    // The files that examples name do not exist here.
+    for (size_t at; (at = block.find("secret-file:")) != std::string::npos;)
+        block.replace(at, block.find_first_of(",}\n", at) - at, "secret: x");
+    std::string inventory = testing::TempDir() + "treebeat-inventory-" + std::to_string(getpid());
+    if (size_t at = block.find("inventory:"); at != std::string::npos) {
+        std::ofstream(inventory) << "name,label\na,16\n";
+        block.replace(at, block.find_first_of(",}\n", at) - at, "inventory: " + inventory);
+        Outcome outcome = read_whole(block);
+        unlink(inventory.c_str());
+        return outcome;
+    }
+    return read_whole(block);
 }
 
 std::string profile_mistake(const std::string &block)

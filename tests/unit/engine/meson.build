@@ -12,6 +12,8 @@ sources = files(
   'heads_test.cc',
   'keys_test.cc',
   'links_test.cc',
+  'pairs_test.cc',
+  'paths_test.cc',
   'peers_test.cc',
   'rules_test.cc',
   'script.cc',

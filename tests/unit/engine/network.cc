@@ -313,6 +313,8 @@ void Network::step_to(uint64_t limit_ns)
     if (!actions.empty())
         next_ns = std::min(next_ns, actions.begin()->first);
     for (auto &node : nodes) {
+        if (!node->control_stalled)
+            next_ns = tb_engine_next_ns(node->engine, next_ns);
         for (unsigned i = 0; i < node->options.workers; i++) {
             if (!node->worker_stalled[i])
                 next_ns = std::min(

@@ -179,7 +179,8 @@ class Threads : public testing::Test
     void run_round()
     {
         uint64_t round = now_ns.fetch_add(INTERVAL_NS, std::memory_order_relaxed) / INTERVAL_NS + 1;
-        json_decref(tb_stats_json(engine, false));
+        const tb_daemon_facts facts{};
+        json_decref(tb_stats_json(engine, &facts));
         for (const Queue &queue : queues) {
             for (unsigned i = 0; i < 300000; i++) {
                 bool busy = tb_engine_step(engine);
