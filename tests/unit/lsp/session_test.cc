@@ -198,6 +198,26 @@ TEST_F(Pair, SessionsGoWithTheirFecAndTheIngressSaysWhy)
     EXPECT_EQ(in->alarms("ping-failed"), 3u);
 }
 
+TEST_F(Pair, AnIngressThatIsDownSaysWhatBecomesOfItsPings)
+{
+    auto why_after = [&](uint64_t duration_ns) {
+        network.run(duration_ns);
+        return string(tb_why_word(in->session(TB_TYPE_INGRESS).why));
+    };
+    start();
+    ASSERT_TRUE(come_up());
+    cut = true;
+    EXPECT_EQ(why_after(500 * TB_MS), "");
+    EXPECT_EQ(why_after(4 * TB_SECOND), "pings-unanswered");
+    EXPECT_EQ(why_after(60 * TB_SECOND), "pings-unanswered");
+    ASSERT_EQ(out->apply(host(2, egress("labels: 3001"))), "");
+    cut = false;
+    EXPECT_EQ(why_after(10 * TB_SECOND), "ping-refused");
+    ASSERT_EQ(out->apply(host(2, egress())), "");
+    EXPECT_EQ(why_after(10 * TB_SECOND), "");
+    EXPECT_EQ(count_in(*in, TB_UP), 1u);
+}
+
 TEST_F(Pair, AWrongFecOnALiveSessionKeepsOneAlarmRaised)
 {
     start();
