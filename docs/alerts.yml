@@ -2,31 +2,52 @@
 groups:
   - name: treebeat-network
     rules:
+      # last_over_time carries these three over a restart of the daemon, when scrapes fail.
+      - alert: TreebeatPathsDown
+        expr: last_over_time(treebeat_paths{status="down"}[5m]) > 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value }} paths of {{ $labels.name }} are down"
+          description: "treebeat paths --status down lists them."
+
+      - alert: TreebeatPairsDown
+        expr: last_over_time(treebeat_pairs{using="neither"}[5m]) > 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value }} pairs of {{ $labels.name }} have neither path up"
+
+      # A head's restart takes less than this. One that is not back has been forgotten.
+      - alert: TreebeatPathsAdminDown
+        expr: last_over_time(treebeat_paths{status="admin-down"}[5m]) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} paths of {{ $labels.name }} have been shut down for half an hour"
+          description: "treebeat paths --status admin-down lists them."
+
+      # Also catches outages that begin and end between two scrapes.
+      - alert: TreebeatPathsFlapped
+        expr: increase(treebeat_path_outages_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Paths of {{ $labels.name }} have gone down in the last ten minutes"
+
+      # Not tails, whose paths say it; nor heads, which are Down only while they start.
       - alert: TreebeatSessionsDown
-        expr: sum without (state) (treebeat_entry_sessions{state=~"down|init"}) > 0
+        expr: sum without (state) (treebeat_entry_sessions{type!~"tail|head",state=~"down|init"}) > 0
         for: 30s
         labels: {severity: critical}
         annotations:
           summary: "{{ $value }} {{ $labels.type }} sessions of {{ $labels.name }} are not Up"
           description: "treebeat show --name '{{ $labels.name }}' lists them."
 
-      # Also catches outages that begin and end between two scrapes.
       - alert: TreebeatSessionsFlapped
-        expr: increase(treebeat_entry_flaps_total[10m]) > 0
+        expr: increase(treebeat_entry_flaps_total{type!="tail"}[10m]) > 0
         labels: {severity: warning}
         annotations:
           summary: "Sessions of {{ $labels.name }} have left Up in the last ten minutes"
-
-      # A silent tail is removed after keep-down, which ends TreebeatSessionsDown.
-      - alert: TreebeatTailsVanished
-        expr: >-
-          treebeat_entry_sessions{type="tail",state="up"}
-          < treebeat_entry_sessions{type="tail",state="up"} offset 1h
-        for: 5m
-        labels: {severity: warning}
-        annotations:
-          summary: "{{ $labels.name }} hears fewer heads than an hour ago"
-          description: "treebeat paths shows which paths are silent."
 
       - alert: TreebeatPathsUnheard
         expr: treebeat_unheard_paths > 0

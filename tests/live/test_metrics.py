@@ -27,6 +27,8 @@ heads:
      track: poll, report-interval: 100ms, poll-interval: 500ms}
 """
 
+RULES = ROOT / "docs/alerts.yml"
+
 
 class Page:
     def __init__(self):
@@ -94,21 +96,16 @@ def test_metrics_follow_the_sessions(lab):
 
     heads.stop()
     wait_for(lambda: 'treebeat_alarm{alarm="link-down",name="link"} 1' in page.text(), "an alarm")
-    served = set(re.findall(r"^# TYPE (\w+)", page.text() + page.text("/metrics/sessions"), re.M))
+    pages = page.text() + page.text("/metrics/sessions") + page.text("/metrics/paths")
+    served = set(re.findall(r"^# TYPE (\w+)", pages, re.M))
     assert served == set(re.findall(r"treebeat_\w+", (ROOT / "docs/metrics.md").read_text()))
-    assert served >= set(re.findall(r"(treebeat_\w+?)(?:_bucket)?\b",
-                                    (ROOT / "docs/alerts.yml").read_text()))
+    assert served >= set(re.findall(r"(treebeat_\w+?)(?:_bucket)?\b", RULES.read_text()))
     tails.stop()
 
 
-def test_the_alert_rules_are_valid_and_fire(tmp_path):
-    rules = ROOT / "docs/alerts.yml"
-    run("promtool", "check", "rules", rules)
-    values = {'treebeat_entry_sessions{name="tv",type="tail",state="down"}': "0x9 2x20",
-              'treebeat_entry_flaps_total{name="tv"}': "0x9 2x20",
-              'treebeat_sessions{state="up"}': "50x19 95x20", "treebeat_max_sessions": "100x40"}
-    firing = {"5m": [], "12m": ["SessionsDown", "SessionsFlapped"], "38m": ["NearlyFull"]}
-    (tmp_path / "test.yml").write_text(json.dumps({"rule_files": [str(rules)], "tests": [{
+def check_alerts(tmp_path, values, firing):
+    """`values` has a sample a minute for each series, and `firing` the alerts at some times."""
+    (tmp_path / "test.yml").write_text(json.dumps({"rule_files": [str(RULES)], "tests": [{
         "interval": "1m",
         "input_series": [{"series": key, "values": value} for key, value in values.items()],
         "promql_expr_test": [{
@@ -116,6 +113,37 @@ def test_the_alert_rules_are_valid_and_fire(tmp_path):
             "exp_samples": [{"labels": f'{{alertname="Treebeat{name}"}}', "value": 1}
                             for name in names]} for time, names in firing.items()]}]}))
     run("promtool", "test", "rules", tmp_path / "test.yml")
+
+
+def test_the_alert_rules_are_valid_and_fire(tmp_path):
+    run("promtool", "check", "rules", RULES)
+    check_alerts(tmp_path, {
+        'treebeat_entry_sessions{name="r1",type="peer",state="down"}': "0x9 2x20",
+        'treebeat_entry_flaps_total{name="r1",type="peer"}': "0x9 2x20",
+        'treebeat_pairs{name="tv",using="neither"}': "0x36 1x5",
+        'treebeat_sessions{state="up"}': "50x19 95x20", "treebeat_max_sessions": "100x40",
+    }, {"5m": [], "12m": ["SessionsDown", "SessionsFlapped"], "38m": ["NearlyFull", "PairsDown"]})
+
+
+def test_an_alert_lasts_as_long_as_the_outage(tmp_path):
+    """A cut at 10 min, whose sessions go at 15; no daemon from 60 to 62; the repair at 200."""
+    check_alerts(tmp_path, {
+        'treebeat_paths{name="tv",status="down"}': "0x9 800x49 stale _ _ 800x136 0x20",
+        'treebeat_path_outages_total{name="tv"}': "0x9 800x49 stale _ _ 0x157",
+        'treebeat_entry_sessions{name="tv",type="tail",state="down"}': "0x9 800x4 0x205",
+    }, {"9m": [], "11m": ["PathsDown", "PathsFlapped"], "200m": [], "210m": []}
+        | {f"{minute}m": ["PathsDown"] for minute in range(20, 200)})
+
+
+def test_the_orderly_restart_of_a_head_raises_no_alert(tmp_path):
+    """It is away for two minutes, and its old sessions stay Down for five."""
+    check_alerts(tmp_path, {
+        'treebeat_paths{name="tv",status="down"}': "0x60",
+        'treebeat_paths{name="tv",status="admin-down"}': "0x9 5000x1 0x49",
+        'treebeat_path_outages_total{name="tv"}': "0x60",
+        'treebeat_entry_sessions{name="tv",type="tail",state="down"}': "0x9 5000x4 0x45",
+        'treebeat_entry_flaps_total{name="tv",type="tail"}': "0x9 5000x50",
+    }, {f"{minute}m": [] for minute in range(60)})
 
 
 def resident_kib(daemon):
