@@ -1,6 +1,6 @@
 /*
  * The input is a configuration. After a line "#add" may come a fragment, and after "#set" a name
- * and assignments, one a line.
+ * and assignments, one a line. What follows "#csv" is in every file whose name ends in ".csv".
  */
 #include <stdlib.h>
 #include <string.h>
@@ -10,13 +10,18 @@
 
 #define WORDS_MAX 8
 
+static const char *sheet;
+static size_t sheet_size;
+
 /* Takes the place of the library's own, so that no input can name a real file. */
 const char *tb_file_read(const char *path, size_t limit, bool regular_only, char **bytes,
                          size_t *size)
 {
     (void)limit, (void)regular_only;
-    *bytes = strdup(strrchr(path, '/') + 1);
-    *size = strlen(*bytes);
+    bool is_sheet = strcmp(strrchr(path, '.') ?: "", ".csv") == 0;
+    const char *content = is_sheet ? sheet : strrchr(path, '/') + 1;
+    *size = is_sheet ? sheet_size : strlen(content);
+    *bytes = memcpy(calloc(*size + 1, 1), content, *size);
     return NULL;
 }
 
@@ -98,6 +103,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     const char *text = (const char *)data;
     size_t set_size, add_size;
+    sheet = cut(text, &size, "#csv\n", &sheet_size);
     const char *set = cut(text, &size, "#set\n", &set_size);
     const char *add = cut(text, &size, "#add\n", &add_size);
     struct tb_error error;

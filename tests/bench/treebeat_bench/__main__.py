@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 from typing import Callable
 
-from . import changes, chart, hardware, peers, table, tails, worker
+from . import changes, chart, hardware, paths, peers, table, tails, worker
 from .figures import Result
 from .lab import BenchError, Lab, need
 
@@ -31,6 +31,7 @@ ROWS: dict[str, Callable[[Lab, Result], None]] = {
     "mass": tails.mass_failure,
     "learning": tails.learning,
     "memory": tails.memory,
+    "inventory": paths.inventory,
     "edits": changes.edits,
     "reload": changes.reload,
     "scaling": worker.scaling,
@@ -41,7 +42,7 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="scripts/bench", description=__doc__,
         formatter_class=argparse.RawDescriptionHelpFormatter,
-        epilog="rows:\n" + "\n".join(f"  {name:<9}{row.__doc__}" for name, row in ROWS.items()))
+        epilog="rows:\n" + "\n".join(f"  {name:<10}{row.__doc__}" for name, row in ROWS.items()))
     parser.add_argument("--quick", action="store_true", help="short runs, once each")
     parser.add_argument("--only", action="append", choices=ROWS, metavar="ROW",
                         help="this row alone; may be repeated")

@@ -189,8 +189,9 @@ def memory(lab: Lab, result: Result) -> None:
     for count in (100_000, 1_000_000):
         each[count] = [(run["resident_bytes"] - statistics.median(fixed)) / count
                        for run in populate(lab, count)]
-        result.add(f"each of {count:,} tails", each[count], "bytes", ("<=", 512))
+        result.add(f"each of {count:,} tails", each[count], "bytes", ("<=", 512 + 64))
     result.add("difference between the two",
                [100 * abs(ratio - 1) for ratio in ratios(each[100_000], each[1_000_000])], "%",
                ("<=", 10))
-    result.notes.append("Each daemon is configured for just its tails, with max-heads: 1.")
+    result.notes.append("Each daemon is configured for just its tails, with max-heads: 1. "
+                        "The target is 512 bytes for the session and 64 for its path.")
