@@ -40,7 +40,7 @@ _treebeat() {
         ;;
     --exec) compopt -o default ;;
     --name) _treebeat_offer "$current" < <(_treebeat_names "${run_dir[@]}") ;;
-    --run-dir | --root) compopt -o dirnames ;;
+    --run-dir | --state-dir | --root) compopt -o dirnames ;;
     *)
         if ((i > COMP_CWORD)); then
             return # some other option's value

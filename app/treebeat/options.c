@@ -5,7 +5,9 @@
 #include <stdlib.h>
 #include <strings.h>
 
+#include "client/common.h"
 #include "client/line.h"
+#include "moment.h"
 #include "output.h"
 #include "wire/addr.h"
 
@@ -27,6 +29,9 @@ static const struct {
     [OPT_STATUS] = {"status", "STATUS", "only up, down, admin-down or unheard"},
     [OPT_PATH] = {"path", "GLOB", "only paths with such a name, as in 'news-*'"},
     [OPT_TAG] = {"tag", "KEY=VALUE", "only paths with this tag, as in via=p3"},
+    [OPT_SINCE] = {"since", "TIME", "from then on, as in 2h, 03:12 or '2026-12-19 03:12'"},
+    [OPT_UNTIL] = {"until", "TIME", "up to then"},
+    [OPT_AT] = {"at", "TIME", "at that instant"},
     [OPT_EVENT] = {"event", "EVENT",
                    "only created, state, removed, alarm, snapshot, lost, path or switch"},
     [OPT_PATHS] = {"paths", NULL, "events of paths, not of sessions"},
@@ -46,6 +51,7 @@ static const struct {
     [OPT_DRY_RUN] = {"dry-run", NULL, "only say what would change"},
     [OPT_DIFF] = {"diff", NULL, "what a reload would change, instead"},
     [OPT_RUN_DIR] = {"run-dir", "DIR", "the daemon's run directory (or TREEBEAT_RUN_DIR)"},
+    [OPT_STATE_DIR] = {"state-dir", "DIR", "where the history is, if not the running daemon's"},
     [OPT_JSON] = {"json", NULL, "print JSON"},
     [OPT_HELP] = {"help", NULL, "print this help"},
     [OPT_VERSION] = {"version", NULL, "print the version"},
@@ -105,6 +111,13 @@ static bool parse_duration(enum option_id id, const char *text, uint32_t *durati
         }
     }
     return refuse(id, "a time with its unit, from 1ms to 24h", text);
+}
+
+static bool parse_time(enum option_id id, const char *text, int64_t *time_us)
+{
+    return moment_parse(text, (int64_t)tb_epoch_us(), time_us) ||
+           refuse(id, "a time, as in 2026-12-19T03:12:07Z, '2026-12-19 03:12', 03:12 or 90min",
+                  text);
 }
 
 static bool parse_ip(enum option_id id, const char *text, struct tb_ip *ip)
@@ -181,6 +194,14 @@ static bool take(struct options *options, enum option_id id, const char *text)
     case OPT_RUN_DIR:
         options->run_dir = text;
         return true;
+    case OPT_STATE_DIR:
+        options->state_dir = text;
+        return true;
+    case OPT_SINCE:
+    case OPT_AT:
+        return parse_time(id, text, &options->since_us);
+    case OPT_UNTIL:
+        return parse_time(id, text, &options->until_us);
     case OPT_TYPE:
         return parse_word(id, text, tb_type_word, 0, TB_TYPE_EGRESS, &options->types);
     case OPT_STATE:
@@ -241,6 +262,20 @@ static int split_at_program(struct options *options, int argc, char **argv)
     return argc;
 }
 
+static bool settle_times(struct options *options)
+{
+    if (options->given & OPTION(AT))
+        options->until_us = options->since_us;
+    if (options->given & OPTION(AT) && options->given & (OPTION(SINCE) | OPTION(UNTIL)))
+        complain("--at cannot go with --since or --until");
+    else if (options->since_us > options->until_us)
+        complain("--since, %s, is after --until, %s", phrase_moment(options->since_us).text,
+                 phrase_moment(options->until_us).text);
+    else
+        return true;
+    return false;
+}
+
 bool options_parse(struct options *options, int argc, char **argv)
 {
     struct option known[OPT_END + 1] = {0};
@@ -249,7 +284,7 @@ bool options_parse(struct options *options, int argc, char **argv)
                                     .has_arg = table[id].value ? required_argument : no_argument,
                                     .val = FIRST_VALUE + id};
 
-    *options = (struct options){0};
+    *options = (struct options){.until_us = INT64_MAX};
     argc = split_at_program(options, argc, argv);
     options->run_dir = tb_default_run_dir(options->default_run_dir);
     for (int value; (value = getopt_long(argc, argv, ":h", known, NULL)) != -1;) {
@@ -261,7 +296,7 @@ bool options_parse(struct options *options, int argc, char **argv)
     options->json = options->given & OPTION(JSON);
     options->words = argv + optind;
     options->word_count = argc - optind;
-    return true;
+    return settle_times(options);
 }
 
 static bool has_bit(unsigned bits, unsigned value)

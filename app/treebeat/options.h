@@ -24,6 +24,9 @@ enum option_id {
     OPT_STATUS,
     OPT_PATH,
     OPT_TAG,
+    OPT_SINCE,
+    OPT_UNTIL,
+    OPT_AT,
     OPT_EVENT,
     OPT_PATHS,
     OPT_EXEC,
@@ -43,6 +46,7 @@ enum option_id {
     OPT_DIFF,
     /* Every command takes these. */
     OPT_RUN_DIR,
+    OPT_STATE_DIR,
     OPT_JSON,
     OPT_HELP,
     OPT_VERSION,
@@ -62,7 +66,8 @@ struct ip_list {
 struct options {
     uint64_t given, repeated; /* OPTION bits */
     bool json;
-    const char *run_dir, *root;
+    const char *run_dir, *state_dir, *root;
+    int64_t since_us, until_us;     /* 0 and INT64_MAX unless they, or --at, are given */
     struct tb_path_filter filter;   /* its names are for sessions too */
     unsigned types, states, events; /* a bit for each; 0: any */
     uint32_t labels[TB_FILTER_VALUES_MAX];

@@ -4,6 +4,7 @@ history_sources = files(
   'incidents.c',
   'incidents_text.c',
   'query.c',
+  'query_choice.c',
   'schema.c',
 )
 history_needs = [base_dep, client_dep, sqlite]

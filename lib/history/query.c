@@ -3,32 +3,25 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/alloc.h"
+#include "history/query_choice.h"
 #include "history/schema.h"
 
 #define BUSY_MS 5000
-#define DIGITS_MAX 18 /* of a length in microseconds */
 
 static bool fail(struct tb_history *history, struct tb_error *error)
 {
     return tb_fail(error, "cannot read %s: %s", history->path, sqlite3_errmsg(history->db));
 }
 
-static bool run(struct tb_history *history, sqlite3_str *sql, struct tb_error *error)
+static bool open_as(struct tb_history *history, const char *name, int flags, struct tb_error *error)
 {
-    char *text = sqlite3_str_finish(sql);
-    bool done = text && sqlite3_exec(history->db, text, NULL, NULL, NULL) == SQLITE_OK;
-    sqlite3_free(text);
-    return done || fail(history, error);
-}
-
-static bool open_file(struct tb_history *history, struct tb_error *error)
-{
-    if (access(history->path, R_OK) != 0)
-        return tb_fail(error, "cannot read %s: %s", history->path, strerror(errno));
-    if (sqlite3_open_v2(history->path, &history->db, SQLITE_OPEN_READONLY, NULL) != SQLITE_OK)
+    sqlite3_close_v2(history->db);
+    if (sqlite3_open_v2(name, &history->db, SQLITE_OPEN_READONLY | SQLITE_OPEN_NOMUTEX | flags,
+                        NULL) != SQLITE_OK)
         return fail(history, error);
     sqlite3_busy_timeout(history->db, BUSY_MS);
     sqlite3_exec(history->db, "BEGIN", NULL, NULL, NULL);
@@ -36,6 +29,45 @@ static bool open_file(struct tb_history *history, struct tb_error *error)
     if (schema == TB_SCHEMA_EMPTY)
         tb_fail(error, "%s holds no history yet", history->path);
     return schema == TB_SCHEMA_CURRENT;
+}
+
+/* A daemon always has both, and an empty log leaves nothing out of the main file. */
+static bool lacks_only_side_files(const struct tb_history *history)
+{
+    const char *file = sqlite3_db_filename(history->db, "main");
+    int code = sqlite3_errcode(history->db) & 0xff;
+    struct stat log;
+    if (!file || (code != SQLITE_CANTOPEN && code != SQLITE_READONLY))
+        return false;
+    if (stat(sqlite3_filename_wal(file), &log) != 0)
+        return errno == ENOENT;
+    char *index = sqlite3_mprintf("%s-shm", file);
+    bool lacks = log.st_size == 0 && access(index, F_OK) != 0;
+    sqlite3_free(index);
+    return lacks;
+}
+
+/* For a copy in a directory where SQLite cannot make its side files. */
+static bool open_immutable(struct tb_history *history, struct tb_error *error)
+{
+    sqlite3_str *uri = sqlite3_str_new(NULL);
+    sqlite3_str_appendall(uri, "file:");
+    for (const char *at = history->path; *at != '\0'; at++)
+        sqlite3_str_appendf(uri, "%%%02x", (unsigned char)*at);
+    sqlite3_str_appendall(uri, "?immutable=1");
+    char *name = sqlite3_str_finish(uri);
+    bool opened = name && open_as(history, name, SQLITE_OPEN_URI, error);
+    sqlite3_free(name);
+    return opened;
+}
+
+static bool open_file(struct tb_history *history, struct tb_error *error)
+{
+    if (access(history->path, R_OK) != 0)
+        return tb_fail(error, "cannot read %s: %s%s", history->path, strerror(errno),
+                       errno == ENOENT ? "; is the history off, or in another --state-dir?" : "");
+    return open_as(history, history->path, 0, error) ||
+           (lacks_only_side_files(history) && open_immutable(history, error));
 }
 
 static bool read_extent(struct tb_history *history, struct tb_error *error)
@@ -49,38 +81,6 @@ static bool read_extent(struct tb_history *history, struct tb_error *error)
     return extent && tb_history_finish(history, extent, error);
 }
 
-/*
- * The index has outages by the digits of their length, and then by their start. One of n digits
- * that reaches `since_us` began less than 10^n before it, so each class is one short range.
- */
-static void add_outages_by_time(sqlite3_str *sql, const struct tb_selection *selection)
-{
-    sqlite3_str_appendall(sql, "CREATE TEMP VIEW classes (digits, from_us) AS VALUES (NULL, 0)");
-    int64_t longest_us = 1;
-    for (int digits = 1; digits <= DIGITS_MAX; digits++) {
-        longest_us *= 10;
-        sqlite3_str_appendf(sql, ", (%d, %lld)", digits, selection->since_us - longest_us);
-    }
-    sqlite3_str_appendf(sql,
-                        "; CREATE TEMP VIEW chosen_outages AS SELECT outages.* "
-                        "FROM classes CROSS JOIN outages ON length(end_us - start_us) IS digits "
-                        "AND start_us BETWEEN from_us AND %lld "
-                        "WHERE (end_us IS NULL OR end_us >= %lld)",
-                        selection->until_us, selection->since_us);
-}
-
-static bool create_views(struct tb_history *history, const struct tb_selection *selection,
-                         struct tb_error *error)
-{
-    sqlite3_str *sql = sqlite3_str_new(history->db);
-    sqlite3_str_appendall(sql, "CREATE TEMP VIEW chosen_subjects AS SELECT * FROM subjects;");
-    if (selection->since_us > 0 || selection->until_us < TB_HISTORY_END)
-        add_outages_by_time(sql, selection);
-    else
-        sqlite3_str_appendall(sql, "CREATE TEMP VIEW chosen_outages AS SELECT * FROM outages");
-    return run(history, sql, error);
-}
-
 struct tb_history *tb_history_open(const char *state_dir, const struct tb_selection *selection,
                                    struct tb_error *error)
 {
@@ -89,7 +89,7 @@ struct tb_history *tb_history_open(const char *state_dir, const struct tb_select
     history->since_us = selection->since_us;
     history->until_us = selection->until_us;
     if (open_file(history, error) && read_extent(history, error) &&
-        create_views(history, selection, error))
+        (tb_history_choose(history, selection) == SQLITE_OK || fail(history, error)))
         return history;
     tb_history_close(history);
     return NULL;

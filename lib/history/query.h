@@ -12,11 +12,20 @@
 #include <stdint.h>
 
 #include "base/error.h"
+#include "client/filter.h"
 
 #define TB_HISTORY_END INT64_MAX
 
 struct tb_selection {
     int64_t since_us, until_us; /* both included; 0 and TB_HISTORY_END for all */
+    /* Zero lets all through. A status is the last that is known, and globs and tags are of paths.
+     */
+    struct tb_path_filter filter;
+    unsigned types; /* a bit for each type of session; paths are tails */
+    const uint32_t *labels;
+    const struct tb_ip *groups, *peers;
+    unsigned label_count, group_count, peer_count;
+    bool unheard; /* only paths that never had a head */
 };
 
 struct tb_history {
@@ -24,6 +33,7 @@ struct tb_history {
     char *path;
     int64_t since_us, until_us; /* as selected */
     int64_t first_us, last_us;  /* the first and last instants watched; 0 if there are none */
+    bool filtered;              /* not every subject is chosen */
 };
 
 struct tb_history *tb_history_open(const char *state_dir, const struct tb_selection *selection,

@@ -7,6 +7,7 @@
 
 #define TB_HISTORY_FILE "history.db"
 #define TB_HISTORY_VERSION 1
+#define TB_LENGTH_DIGITS_MAX 18 /* the classes of the index outages_by_time */
 
 enum tb_schema {
     TB_SCHEMA_CURRENT,
