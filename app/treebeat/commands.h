@@ -5,6 +5,8 @@
 
 enum status command_show(const struct options *options);
 enum status command_paths(const struct options *options);
+enum status command_history(const struct options *options);
+enum status command_incidents(const struct options *options);
 enum status command_watch(const struct options *options);
 enum status command_stats(const struct options *options);
 enum status command_top(const struct options *options);

@@ -22,7 +22,7 @@ _treebeat() {
     COMPREPLY=()
     for ((i = 1; i < COMP_CWORD; i++)); do
         case ${COMP_WORDS[i]} in
-        --json | --help | --version | --detail | --unheard | --snapshot | --wait | --dry-run | --diff | --paths) ;;
+        --json | --help | --version | --detail | --unheard | --events | --snapshot | --wait | --dry-run | --diff | --paths) ;;
         -*)
             [[ ${COMP_WORDS[i]} == --run-dir ]] && run_dir=(--run-dir "${COMP_WORDS[i + 1]}")
             i=$((i + 1))

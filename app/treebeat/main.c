@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "commands.h"
+#include "history/open.h"
 #include "output.h"
 
 struct command {
@@ -20,6 +21,10 @@ static const struct command commands[] = {
     {"watch", "", "print events as they happen", command_watch, 0, 0,
      FILTERS | PATH_FILTERS | OPTION(EVENT) | OPTION(PATHS) | OPTION(EXEC) | OPTION(TIMEOUT) |
          OPTION(SNAPSHOT) | OPTION(WAIT) | OPTION(COUNT)},
+    {"history", "", "list outages, past and present", command_history, 0, 0,
+     HISTORY_OPTIONS | OPTION(EVENTS)},
+    {"incidents", "", "list outages that began together, and their cause", command_incidents, 0, 0,
+     HISTORY_OPTIONS},
     {"stats", "", "print counters, workers, ports and alarms", command_stats, 0, 0, 0},
     {"top", "", "a live view; q quits", command_top, 0, 0, 0},
     {"add", "FILE", "add the entries and keys in FILE, or - for stdin", command_add, 1, 1, 0},

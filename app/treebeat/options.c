@@ -34,6 +34,7 @@ static const struct {
     [OPT_AT] = {"at", "TIME", "at that instant"},
     [OPT_EVENT] = {"event", "EVENT",
                    "only created, state, removed, alarm, snapshot, lost, path or switch"},
+    [OPT_EVENTS] = {"events", NULL, "switches, alarms, changes and unwatched time, instead"},
     [OPT_PATHS] = {"paths", NULL, "events of paths, not of sessions"},
     [OPT_EXEC] = {"exec", "PROGRAM...", "last: run it with the events on its input, as JSON"},
     [OPT_DETAIL] = {"detail", NULL, "timers, counters and the last Down of each session"},

@@ -28,6 +28,7 @@ enum option_id {
     OPT_UNTIL,
     OPT_AT,
     OPT_EVENT,
+    OPT_EVENTS,
     OPT_PATHS,
     OPT_EXEC,
     OPT_DETAIL,

@@ -12,6 +12,7 @@
 #include "engine/view.h"
 #include "frr/frr.h"
 #include "hardware.h"
+#include "historian.h"
 #include "keeper.h"
 #include "log.h"
 #include "metrics/metrics.h"
@@ -34,6 +35,7 @@ struct daemon {
     struct run_dir run_dir;
     struct state_dir state_dir;
     struct keeper *keeper;
+    struct historian historian;
     struct tb_daemon_facts facts;
     struct event_base *events;
     struct tb_engine *engine;
@@ -86,6 +88,7 @@ static void on_signal(evutil_socket_t signal, short what, void *context)
     } else if (daemon->stop_by_ns == 0) {
         tb_log(&daemon->lines, "shutting down");
         supervisor_stopping();
+        historian_see_closing(&daemon->historian, daemon->engine);
         tb_engine_shut_down(daemon->engine);
         daemon->stop_by_ns = tb_clock_ns() + GOODBYE_MOST_NS;
     } else {
@@ -115,6 +118,7 @@ static bool watch(struct daemon *daemon, int source, short what, event_callback_
 static bool watch_signals(struct daemon *daemon, struct tb_error *error)
 {
     signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN); /* a limit on the size of files is a full disk */
     daemon->events = event_base_new();
     return (daemon->events && watch(daemon, SIGTERM, EV_SIGNAL, on_signal) &&
             watch(daemon, SIGINT, EV_SIGNAL, on_signal) &&
@@ -197,6 +201,13 @@ static bool start_frr(struct daemon *daemon, struct tb_error *error)
     return true;
 }
 
+static bool start_history(struct daemon *daemon, struct tb_error *error)
+{
+    struct historian *historian = &daemon->historian;
+    return historian_open(historian, daemon->engine, daemon->state_dir.path, error) &&
+           (!historian->writer || tb_writer_start(historian->writer, error));
+}
+
 static bool start(struct daemon *daemon, const struct options *options, struct tb_error *error)
 {
     daemon->lines = (struct tb_log){on_log, daemon};
@@ -211,7 +222,8 @@ static bool start(struct daemon *daemon, const struct options *options, struct t
 
     hardware_poll(&daemon->hardware, daemon->engine);
     if (!hardware_start_workers(&daemon->hardware, daemon->engine, error) ||
-        !start_api(daemon, options, error) || !start_frr(daemon, error))
+        !start_api(daemon, options, error) || !start_frr(daemon, error) ||
+        !start_history(daemon, error))
         return false;
     tb_log(&daemon->lines,
            "version %s is running in %s: %u worker%s, room for %u sessions, %s hugepages",
@@ -258,6 +270,7 @@ static void run(struct daemon *daemon)
             hardware_poll(&daemon->hardware, engine);
             follow_wall_clock(engine);
             keeper_poll(daemon->keeper, engine);
+            historian_poll(&daemon->historian, engine);
             supervisor_watch(&daemon->supervisor, engine);
         }
         uint64_t rest_ns = busy ? 0 : tb_engine_rest_ns(engine, nap_ns(daemon));
@@ -268,6 +281,7 @@ static void run(struct daemon *daemon)
 
 static void stop(struct daemon *daemon)
 {
+    struct tb_error error;
     hardware_stop_workers(&daemon->hardware);
     tb_metrics_stop(daemon->metrics);
     tb_frr_stop(daemon->frr);
@@ -278,6 +292,8 @@ static void stop(struct daemon *daemon)
     if (daemon->events)
         event_base_free(daemon->events);
     keeper_stop(daemon->keeper);
+    if (!tb_writer_finish(daemon->historian.writer, &error))
+        tb_log(&daemon->lines, "%s", error.text);
     if (daemon->log)
         log_stop(daemon->log);
     if (daemon->engine)

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "base/alloc.h"
+#include "base/aside.h"
 #include "client/common.h"
 #include "engine/alarms.h"
 #include "engine/restore.h"
@@ -120,7 +121,7 @@ static void restore(struct keeper *keeper, struct tb_engine *engine)
     tb_paths_restored(engine);
     if (!problem)
         return;
-    bool moved = state_dir_set_aside(keeper->file.dir, SAVED_PATHS_FILE, aside);
+    bool moved = tb_set_aside(keeper->file.dir->fd, SAVED_PATHS_FILE, aside);
     tb_alarm_hold(engine, "state-damaged", "",
                   "paths may have lost their status. " SAVED_PATHS_FILE " %s%s: %s",
                   moved ? "was set aside as " : "could not even be set aside", moved ? aside : "",

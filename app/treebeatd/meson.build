@@ -3,6 +3,7 @@ treebeatd = executable('treebeatd',
     'capture_file.c',
     'daemon.c',
     'hardware.c',
+    'historian.c',
     'keeper.c',
     'log.c',
     'main.c',
@@ -14,7 +15,7 @@ treebeatd = executable('treebeatd',
     'supervisor.c',
     'survey.c',
   ),
-  dependencies: [metrics_dep, frr_dep, pcap, systemd, zlib],
+  dependencies: [metrics_dep, frr_dep, history_dep, pcap, systemd, zlib],
   install: true)
 
 install_man('treebeatd.1')

@@ -9,7 +9,9 @@
 #include "capture_file.h"
 #include "client/treebeat.h"
 #include "engine/view.h"
+#include "historian.h"
 #include "lsp_ping/lsp_ping.h"
+#include "state_dir.h"
 #include "survey.h"
 
 #define START_NS TB_SECOND
@@ -35,6 +37,10 @@ struct replay {
     struct tb_reader *reader;
     pcap_dumper_t *written;
     bool json, paths;
+    struct state_dir state_dir;
+    struct historian historian;
+    bool history_failed;
+    struct tb_error history_error;
 };
 
 static uint64_t read_clock(void *replay)
@@ -121,15 +127,52 @@ static bool start_engine(struct replay *replay, struct tb_config *config, struct
     return replay->reader || tb_fail(error, "%s", problem.text);
 }
 
-static void print_events(void *context)
+/* The history alone is kept: a daemon's saved paths are of another time. */
+static bool start_history(struct replay *replay, const char *state_dir, struct tb_error *error)
 {
-    const struct replay *replay = context;
+    struct historian *historian = &replay->historian;
+    if (!state_dir)
+        return true;
+    if (tb_engine_config(replay->engine)->history.off)
+        return tb_refuse(error, "--state-dir is for the history, and the configuration has it off");
+    return state_dir_claim(&replay->state_dir, state_dir, NULL, error) &&
+           historian_open(historian, replay->engine, replay->state_dir.path, error) &&
+           tb_writer_open(historian->writer, tb_wall_us(replay->engine, replay->now_ns), error);
+}
+
+static void write_history(struct replay *replay)
+{
+    struct tb_writer *writer = replay->historian.writer;
+    if (!writer || replay->history_failed)
+        return;
+    tb_writer_set_time(writer, tb_wall_us(replay->engine, replay->now_ns));
+    replay->history_failed = !tb_writer_work(writer, false, &replay->history_error);
+}
+
+static bool finish_history(struct replay *replay, struct tb_error *error)
+{
+    struct tb_writer_health health = {0};
+    if (replay->historian.writer)
+        tb_writer_read_health(replay->historian.writer, &health);
+    if (health.files_set_aside > 0)
+        fprintf(stderr, "treebeatd: a damaged history was set aside as %s\n", health.set_aside_as);
+    bool whole = tb_writer_finish(replay->historian.writer, error) && !replay->history_failed;
+    if (replay->history_failed)
+        *error = replay->history_error;
+    state_dir_leave(&replay->state_dir);
+    return whole;
+}
+
+static void take_events(void *context)
+{
+    struct replay *replay = context;
     struct tb_event_info event;
     char line[TB_LINE_MAX];
     while (tb_reader_next(replay->reader, &event, 0) > 0) {
         (replay->json ? tb_event_json : tb_event_text)(&event, line, sizeof(line));
         puts(line);
     }
+    write_history(replay);
 }
 
 static void advance(struct replay *replay, uint64_t until_ns)
@@ -138,7 +181,7 @@ static void advance(struct replay *replay, uint64_t until_ns)
     while (replay->now_ns < until_ns) {
         uint64_t limit_ns = replay->now_ns < quiet_ns ? replay->now_ns + CONTROL_TICK_NS : until_ns;
         replay->now_ns =
-            tb_engine_run_dry(replay->engine, tb_min(limit_ns, until_ns), print_events, replay);
+            tb_engine_run_dry(replay->engine, tb_min(limit_ns, until_ns), take_events, replay);
     }
 }
 
@@ -146,7 +189,7 @@ static bool play(struct replay *replay, struct capture_file *file, struct tb_err
 {
     struct replay_queue *queue = &replay->queues[tb_engine_config(replay->engine)->ports[0].device];
     int more = 1;
-    tb_engine_run_dry(replay->engine, replay->now_ns, print_events, replay);
+    tb_engine_run_dry(replay->engine, replay->now_ns, take_events, replay);
     for (; more > 0; more = capture_next(file, error)) {
         /* Frames that are out of order in time arrive together. */
         uint64_t time_ns =
@@ -156,7 +199,7 @@ static bool play(struct replay *replay, struct capture_file *file, struct tb_err
                            file->count);
         advance(replay, time_ns);
         queue->waiting = file;
-        tb_engine_run_dry(replay->engine, replay->now_ns, print_events, replay);
+        tb_engine_run_dry(replay->engine, replay->now_ns, take_events, replay);
     }
     return more == 0;
 }
@@ -194,6 +237,7 @@ static bool finish(struct replay *replay, bool played, struct tb_error *error)
             played = tb_fail(error, "cannot write the capture: %s", strerror(errno));
         pcap_dump_close(replay->written);
     }
+    played &= finish_history(replay, error);
     if (replay->reader)
         tb_reader_close(replay->reader);
     tb_ping_destroy(replay->ping);
@@ -219,7 +263,8 @@ static void summarise(const struct replay *replay, const struct capture_file *fi
 
 bool replay_run(const struct options *options, struct tb_error *error)
 {
-    struct replay replay = {.now_ns = START_NS, .json = options->json, .paths = options->paths};
+    struct replay replay = {
+        .now_ns = START_NS, .json = options->json, .paths = options->paths, .state_dir.fd = -1};
     struct tb_config *config = options->config_path ? tb_config_load(options->config_path, error)
                                                     : survey_capture(options->replay_path, error);
     if (!config)
@@ -230,11 +275,12 @@ bool replay_run(const struct options *options, struct tb_error *error)
 
     if (first > 0) {
         replay.first_frame_ns = file->time_ns;
-        played = start_engine(&replay, config, error) && play(&replay, file, error);
+        played = start_engine(&replay, config, error) &&
+                 start_history(&replay, options->state_dir, error) && play(&replay, file, error);
     } else {
         tb_config_free(config);
     }
-    if (replay.reader)
+    if (replay.reader && (played || !error->usage))
         summarise(&replay, file);
     if (file)
         capture_close(file);

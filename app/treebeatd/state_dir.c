@@ -11,8 +11,6 @@
 
 #include "run_dir.h"
 
-#define SET_ASIDE_MAX 1000
-
 bool state_dir_claim(struct state_dir *dir, const char *wanted, const char *run_dir,
                      struct tb_error *error)
 {
@@ -40,15 +38,4 @@ void state_dir_leave(struct state_dir *dir)
 {
     if (dir->fd >= 0)
         close(dir->fd);
-}
-
-bool state_dir_set_aside(const struct state_dir *dir, const char *name, char new_name[NAME_MAX + 1])
-{
-    for (unsigned number = 1; number <= SET_ASIDE_MAX; number++) {
-        snprintf(new_name, NAME_MAX + 1, "%s.damaged-%u", name, number);
-        if (faccessat(dir->fd, new_name, F_OK, AT_SYMLINK_NOFOLLOW) != 0)
-            return renameat(dir->fd, name, dir->fd, new_name) == 0;
-    }
-    errno = EEXIST;
-    return false;
 }

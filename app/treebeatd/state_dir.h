@@ -14,7 +14,3 @@ struct state_dir {
 bool state_dir_claim(struct state_dir *dir, const char *wanted, const char *run_dir,
                      struct tb_error *error);
 void state_dir_leave(struct state_dir *dir);
-
-/* Renames a file that cannot be used to NAME.damaged-N, overwriting nothing. False with errno. */
-bool state_dir_set_aside(const struct state_dir *dir, const char *name,
-                         char new_name[NAME_MAX + 1]);

@@ -55,5 +55,6 @@ egresses:
     fec: {type: ldp, prefix: 192.0.2.2/32}
     interval: 50ms
 
+# history: {keep: 400d, max-size: 1GiB}
 # metrics: {listen: "127.0.0.1:9784"}
 # frr: {connect: "127.0.0.1:50700"}

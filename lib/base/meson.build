@@ -1,5 +1,6 @@
 base_sources = files(
   'alloc.c',
+  'aside.c',
   'errand.c',
   'error.c',
   'log.c',

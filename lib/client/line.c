@@ -117,3 +117,10 @@ void tb_line_quoted(struct tb_line *line, const char *text)
     }
     tb_line_add(line, "\"");
 }
+
+const char *tb_ip_text(const struct tb_ip *ip, char text[TB_IP_TEXT_MAX])
+{
+    struct tb_line line = tb_line_start(text, TB_IP_TEXT_MAX);
+    tb_line_ip(&line, ip);
+    return text;
+}

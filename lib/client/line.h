@@ -5,6 +5,8 @@
 
 #include "client/treebeat.h"
 
+#define TB_IP_TEXT_MAX 46
+
 /* Always terminated. What does not fit is left out. */
 struct tb_line {
     char *text;
@@ -37,6 +39,8 @@ static inline void tb_line_add(struct tb_line *line, const char *text)
 
 void tb_line_number(struct tb_line *line, uint64_t number);
 void tb_line_ip(struct tb_line *line, const struct tb_ip *ip);
+/* Empty for no address. Returns `text`. */
+const char *tb_ip_text(const struct tb_ip *ip, char text[TB_IP_TEXT_MAX]);
 /* Exact, as in "500us", "3.3ms" and "2s". */
 void tb_line_duration(struct tb_line *line, uint64_t duration_us);
 /* As in "2024-05-01T12:00:00.000250Z". */

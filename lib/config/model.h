@@ -159,11 +159,18 @@ struct tb_frr_config {
     uint64_t hold_us; /* how long sessions outlive the link to bfdd */
 };
 
+struct tb_history_config {
+    bool off;
+    uint64_t keep_us; /* 0: for ever */
+    uint64_t max_bytes;
+};
+
 struct tb_config {
     struct tb_dataplane_config dataplane;
     struct tb_lsp_ping_config lsp_ping;
     struct tb_metrics_config metrics;
     struct tb_frr_config frr;
+    struct tb_history_config history;
     const struct tb_device_config *devices;
     unsigned device_count;
     const struct tb_port_config *ports;

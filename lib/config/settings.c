@@ -9,9 +9,11 @@
 
 #define VERSION 1
 #define RATE_MAX 100000000
+#define MIB (UINT64_C(1) << 20)
 
 #define DATAPLANE(member) TB_MEMBER(struct tb_dataplane_config, member)
 #define FRR(member) TB_MEMBER(struct tb_frr_config, member)
+#define HISTORY(member) TB_MEMBER(struct tb_history_config, member)
 #define SECTION(member, fields) read_section, TB_MEMBER(struct tb_config, member), .table = (fields)
 
 static bool read_cores(struct tb_reader *reader, const struct tb_field *field,
@@ -104,6 +106,21 @@ static bool read_section(struct tb_reader *reader, const struct tb_field *field,
     return good;
 }
 
+/* Its settings; or just whether it is wanted. */
+static bool read_history(struct tb_reader *reader, const struct tb_field *field,
+                         const struct tb_node *node, void *object)
+{
+    struct tb_history_config *history = tb_member(field, object);
+    if (node->kind != TB_NODE_SCALAR)
+        return read_section(reader, field, node, object);
+    bool wanted = true;
+    bool good = tb_read_bool(reader, &(struct tb_field){.size = sizeof(wanted)}, node, &wanted);
+    history->off = !wanted;
+    return good ||
+           tb_mistake(reader, node->line, "%s is neither off nor settings such as {keep: 30d}",
+                      tb_shown(reader, tb_node_text(node)));
+}
+
 static const char *const idle_modes[] = {"sleep", "poll"};
 
 /* clang-format off */
@@ -141,6 +158,14 @@ static const struct tb_field frr_fields[] = {
     {0},
 };
 
+static const struct tb_field history_fields[] = {
+    {"keep", tb_read_duration, HISTORY(keep_us), .may_be_off = true, .max = 36500 * TB_DAY_US,
+     .initial = 400 * TB_DAY_US},
+    {"max-size", tb_read_size, HISTORY(max_bytes), .min = MIB, .max = MIB * MIB,
+     .initial = 1024 * MIB},
+    {0},
+};
+
 /* The rows that are read later are those that a fragment may have. */
 static const struct tb_field top_fields[] = {
     {"version", .read = tb_read_later},
@@ -149,6 +174,7 @@ static const struct tb_field top_fields[] = {
     {"lsp-ping", SECTION(lsp_ping, lsp_ping_fields)},
     {"metrics", SECTION(metrics, metrics_fields)},
     {"frr", SECTION(frr, frr_fields)},
+    {"history", read_history, TB_MEMBER(struct tb_config, history), .table = history_fields},
     {"keys", .read = tb_read_later},
     {"tails", .read = tb_read_later},
     {"heads", .read = tb_read_later},
@@ -251,6 +277,8 @@ bool tb_config_can_follow(const struct tb_config *running, const struct tb_confi
     note(&changes, !TB_SAME_ARRAY(&running->lsp_ping, &next->lsp_ping, sources, source_count),
          "lsp-ping.%s", "sources");
     note_members(&changes, "metrics.%s", metrics_fields, &running->metrics, &next->metrics);
+    note(&changes, running->history.off != next->history.off, "%s", "history");
+    note_members(&changes, "history.%s", history_fields, &running->history, &next->history);
     note(&changes,
          strcmp(running->frr.address, next->frr.address) != 0 ||
              running->frr.listen != next->frr.listen || running->frr.hold_us != next->frr.hold_us,

@@ -142,6 +142,7 @@ static const struct unit {
     uint64_t us;
     const char *names[4];
 } units[] = {
+    {TB_DAY_US, {"d", "day", "days"}},
     {3600 * TB_SECOND_US, {"h", "hr", "hour", "hours"}},
     {60 * TB_SECOND_US, {"min", "mins", "minute", "minutes"}},
     {TB_SECOND_US, {"s", "sec", "second", "seconds"}},
@@ -152,7 +153,7 @@ static const struct unit {
 static uint64_t unit_us(const char *name)
 {
     for (size_t i = 0; i < COUNT(units); i++)
-        for (size_t j = 0; j < COUNT(units[i].names); j++)
+        for (size_t j = 0; j < COUNT(units[i].names) && units[i].names[j] != NULL; j++)
             if (strcmp(units[i].names[j], name) == 0)
                 return units[i].us;
     return 0;
@@ -167,20 +168,28 @@ const char *tb_duration_format(uint64_t value_us, char text[32])
     return text;
 }
 
+/* Takes "3.25" as 325 and 2. False if there is no digit. */
+static bool take_decimal(const char **text, uint64_t *digits, unsigned *decimals)
+{
+    *digits = *decimals = 0;
+    unsigned whole = take_digits(text, 10, digits);
+    if (**text == '.') {
+        ++*text;
+        *decimals = take_digits(text, 10, digits);
+    }
+    return whole + *decimals > 0;
+}
+
 /* Returns NULL, or what is wrong. Integers throughout, so that 3.3ms is exactly 3300. */
 static const char *parse_duration(const char *word, uint64_t *value_us)
 {
-    uint64_t digits = 0;
-    unsigned whole = take_digits(&word, 10, &digits), decimals = 0;
-    if (*word == '.') {
-        word++;
-        decimals = take_digits(&word, 10, &digits);
-    }
-    uint64_t unit = unit_us(word + strspn(word, " "));
-    if (whole + decimals == 0)
+    uint64_t digits;
+    unsigned decimals;
+    if (!take_decimal(&word, &digits, &decimals))
         return "is not a duration such as 3.3ms or 1s";
+    uint64_t unit = unit_us(word + strspn(word, " "));
     if (unit == 0)
-        return "needs a unit: us, ms, s, min or h";
+        return "needs a unit: us, ms, s, min, h or d";
     if (digits == UINT64_MAX)
         return "has too many digits";
     unsigned __int128 value = (unsigned __int128)digits * unit;
@@ -203,7 +212,7 @@ bool tb_duration(struct tb_reader *reader, const struct tb_field *field, const s
     if (problem != NULL)
         return tb_mistake(reader, node->line, "%s %s", tb_shown(reader, word), problem);
 
-    uint64_t max_us = field->size == sizeof(uint32_t) ? UINT32_MAX : TB_DURATION_MAX_US;
+    uint64_t max_us = field->size == sizeof(uint32_t) ? UINT32_MAX : field->max ?: TB_DURATION_MAX_US;
     if ((*value_us == 0 && field->may_be_off) ||
         (*value_us >= TB_MILLISECOND_US && *value_us <= max_us))
         return true;
@@ -218,6 +227,43 @@ bool tb_read_duration(struct tb_reader *reader, const struct tb_field *field,
     if (!tb_duration(reader, field, node, &value_us))
         return false;
     tb_store_number(field, object, value_us);
+    return true;
+}
+
+/* KiB is 1024 bytes and kB is 1000; K alone is KiB, as in systemd. 0 if it is no unit. */
+static uint64_t unit_bytes(const char *name)
+{
+    static const char prefixes[] = "kmgt";
+    if (name[0] == '\0' || strcmp(name, "b") == 0)
+        return 1;
+    const char *prefix = strchr(prefixes, name[0]);
+    bool decimal = strcmp(name + 1, "b") == 0;
+    if (prefix == NULL || !(decimal || name[1] == '\0' || strcmp(name + 1, "ib") == 0))
+        return 0;
+    uint64_t bytes = 1;
+    for (const char *at = prefixes; at <= prefix; at++)
+        bytes *= decimal ? 1000 : 1024;
+    return bytes;
+}
+
+bool tb_read_size(struct tb_reader *reader, const struct tb_field *field,
+                  const struct tb_node *node, void *object)
+{
+    char word[TB_WORD_SIZE];
+    if (!tb_word(reader, node, word))
+        return false;
+    const char *at = word;
+    uint64_t digits;
+    unsigned decimals;
+    bool has_number = take_decimal(&at, &digits, &decimals) && digits != UINT64_MAX;
+    unsigned __int128 bytes = (unsigned __int128)digits * unit_bytes(at + strspn(at, " "));
+    while (decimals-- > 0)
+        bytes /= 10;
+    if (!has_number || bytes < field->min || bytes > field->max)
+        return tb_mistake(reader, node->line,
+                          "%s is not a size from %" PRIu64 "MiB to %" PRIu64 "GiB, such as 500MiB",
+                          tb_shown(reader, tb_node_text(node)), field->min >> 20, field->max >> 30);
+    tb_store_number(field, object, bytes);
     return true;
 }
 

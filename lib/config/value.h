@@ -10,7 +10,8 @@
 #define TB_IMPLICIT_NULL 3
 #define TB_MILLISECOND_US UINT64_C(1000)
 #define TB_SECOND_US UINT64_C(1000000)
-#define TB_DURATION_MAX_US (TB_SECOND_US * 3600 * 24 * 365)
+#define TB_DAY_US (86400 * TB_SECOND_US)
+#define TB_DURATION_MAX_US (365 * TB_DAY_US)
 
 /* value.c */
 
@@ -31,6 +32,7 @@ bool tb_hex(struct tb_reader *reader, const struct tb_node *node, uint8_t *bytes
             size_t *size);
 
 tb_read_fn tb_read_number, tb_read_duration, tb_read_bool, tb_read_keyword;
+tb_read_fn tb_read_size;  /* in bytes. `min` and `max` are whole MiB */
 tb_read_fn tb_read_text;  /* into a char array; printable, and not empty */
 tb_read_fn tb_read_later; /* does nothing: the caller takes the value from the mapping */
 

@@ -1,11 +1,24 @@
 history_sources = files(
+  'backlog.c',
   'causes.c',
   'causes_model.c',
   'incidents.c',
   'incidents_text.c',
   'query.c',
   'query_choice.c',
+  'query_incident.c',
   'schema.c',
+  'store.c',
+  'store_notes.c',
+  'store_outages.c',
+  'store_prune.c',
+  'store_sql.c',
+  'store_subjects.c',
+  'tracker.c',
+  'tracker_paths.c',
+  'tracker_sessions.c',
+  'tracker_status.c',
+  'writer.c',
 )
 history_needs = [base_dep, client_dep, sqlite]
 history_dep = declare_dependency(

@@ -13,6 +13,7 @@
 
 #include "base/error.h"
 #include "client/filter.h"
+#include "history/incidents.h"
 
 #define TB_HISTORY_END INT64_MAX
 
@@ -45,3 +46,13 @@ sqlite3_stmt *tb_history_prepare(struct tb_history *history, const char *sql,
                                  struct tb_error *error);
 /* Frees the statement. False if its last step failed, so a loop over rows needs no other check. */
 bool tb_history_finish(struct tb_history *history, sqlite3_stmt *statement, struct tb_error *error);
+
+struct tb_stored_incident {
+    struct tb_incident incident;
+    int64_t end_us; /* 0 while it lasts */
+};
+
+/* Calls `take` if there is such an incident. Its texts last only for the call. */
+bool tb_history_incident(struct tb_history *history, int64_t incident,
+                         void (*take)(void *context, const struct tb_stored_incident *stored),
+                         void *context, struct tb_error *error);

@@ -81,12 +81,10 @@ static void add_tags(sqlite3_str *sql, const struct tb_texts *tags)
 static void add_ips(sqlite3_str *sql, const char *column, const struct tb_ip *ips, unsigned count)
 {
     for (unsigned i = 0; i < count; i++) {
-        char text[64];
-        struct tb_line line = tb_line_start(text, sizeof(text));
-        tb_line_ip(&line, &ips[i]);
+        char text[TB_IP_TEXT_MAX];
         if (i == 0)
             sqlite3_str_appendf(sql, " AND \"%w\" IN (", column);
-        sqlite3_str_appendf(sql, "%Q%s", text, i + 1 < count ? ", " : ")");
+        sqlite3_str_appendf(sql, "%Q%s", tb_ip_text(&ips[i], text), i + 1 < count ? ", " : ")");
     }
 }
 

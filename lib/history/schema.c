@@ -37,6 +37,7 @@ static const char tables[] =
     "  end_us INTEGER, -- NULL: it still is\n"
     "  PRIMARY KEY (subject, start_us)\n"
     ") WITHOUT ROWID;\n"
+    "CREATE INDEX periods_by_end ON periods (end_us) WHERE end_us IS NOT NULL;\n"
 
     "CREATE TABLE outages ( -- those of one subject never overlap\n"
     "  outage INTEGER PRIMARY KEY,\n"
@@ -65,6 +66,7 @@ static const char tables[] =
     "  lasting INTEGER NOT NULL, -- those that have not ended\n"
     "  unexplained INTEGER NOT NULL -- those that no cause covers\n"
     ");\n"
+    "CREATE INDEX incidents_by_end ON incidents (end_us);\n"
 
     "CREATE TABLE causes (\n"
     "  incident INTEGER NOT NULL,\n"
@@ -90,7 +92,7 @@ static const char tables[] =
     "CREATE TABLE watched ( -- times of which the history is whole; they never overlap\n"
     "  start_us INTEGER PRIMARY KEY,\n"
     "  end_us INTEGER NOT NULL, -- that of the last moves on while the daemon runs\n"
-    "  ending TEXT -- stopped, killed or behind; NULL if it is not known to have ended\n"
+    "  ending TEXT -- stopped, killed, stalled or behind; NULL: not known to have ended\n"
     ");\n"
 
     "CREATE VIEW unwatched (start_us, end_us, reason) AS\n"

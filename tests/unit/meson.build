@@ -3,7 +3,7 @@ unit_include = include_directories('.')
 
 # Each folder sets `sources` and `needs`, and becomes one test program.
 foreach suite : ['wire', 'auth', 'bfd', 'shard', 'port', 'export', 'cli', 'config', 'host', 'gen',
-                 'engine', 'lsp', 'faults', 'threads', 'frr', 'incidents']
+                 'engine', 'lsp', 'faults', 'threads', 'frr', 'incidents', 'history']
   sources = []
   needs = []
   subdir(suite)

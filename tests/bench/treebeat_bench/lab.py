@@ -47,11 +47,16 @@ class Process:
         fields = Path(f"/proc/{self.popen.pid}/stat").read_text().rpartition(")")[2].split()
         return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
+    def status_bytes(self, *keys: str) -> int:
+        lines = Path(f"/proc/{self.popen.pid}/status").read_text().splitlines()
+        return 1024 * sum(int(line.split()[1]) for line in lines if line.startswith(keys))
+
     def resident_bytes(self) -> int:
         """Shared memory and hugepages included."""
-        lines = Path(f"/proc/{self.popen.pid}/status").read_text().splitlines()
-        return 1024 * sum(int(line.split()[1]) for line in lines
-                          if line.startswith(("VmRSS:", "HugetlbPages:")))
+        return self.status_bytes("VmRSS:", "HugetlbPages:")
+
+    def private_bytes(self) -> int:
+        return self.status_bytes("RssAnon:")
 
 
 def need(program: str) -> str:

@@ -24,7 +24,7 @@ void expect_refused(const std::string &before, const std::string &after,
 TEST(Mistakes, NameFileLineEntryKeyAndCause)
 {
     EXPECT_EQ(parse(on_base("peers:\n- name: r1\n  address: 192.0.2.1\n  interval: 50\n")).mistake,
-              "t.yaml:6: peer \"r1\": interval: \"50\" needs a unit: us, ms, s, min or h");
+              "t.yaml:6: peer \"r1\": interval: \"50\" needs a unit: us, ms, s, min, h or d");
 }
 
 TEST(Mistakes, InSettings)
@@ -37,6 +37,12 @@ TEST(Mistakes, InSettings)
                        {"dataplane: {cores: 0-128}", "more than 128 cores"},
                        {"dataplane: {event-ring: 1000}", "not a power of two, such as 1024"},
                        {"dataplane: {max-sessions: 99999999999999999999999}", "from 1 to 16000000"},
+                       {"history: 30d", "neither off nor settings"},
+                       {"history: {keep: 30}", "needs a unit"},
+                       {"history: {keep: 36501d}", "from 1ms to 36500d"},
+                       {"history: {max-size: 500}", "not a size from 1MiB to 1024GiB"},
+                       {"history: {max-size: 5 miles}", "not a size"},
+                       {"history: {max-size: GiB}", "not a size"},
                        {"metrics: {listen: 9784}", "not HOST:PORT"},
                        {"metrics: {listen: 'a:65536'}", "not HOST:PORT"},
                        {"frr: {connect: /a, listen: /b}", "not both"},

@@ -331,4 +331,19 @@ TEST(Entries, AreCreatedWithTheDefaultsOfAFile)
     tb_entry_release(made);
 }
 
+TEST(Model, HistoryIsOnAndBounded)
+{
+    auto history = [](const std::string &text) { return parse(on_base(text)).valid()->history; };
+    EXPECT_FALSE(history("").off);
+    EXPECT_TRUE(history("history: off").off);
+    EXPECT_EQ(history("history: on").keep_us, 400 * 86400 * UINT64_C(1000000));
+    EXPECT_EQ(history("history: {keep: 1.5 days}").keep_us, 36 * 3600 * UINT64_C(1000000));
+    EXPECT_EQ(history("history: {keep: off}").keep_us, 0U);
+    EXPECT_EQ(history("history: {keep: off}").max_bytes, 1U << 30);
+    EXPECT_EQ(history("history: {max-size: 1.5 GiB}").max_bytes, 3U << 29);
+    EXPECT_EQ(history("history: {max-size: 2G}").max_bytes, 1U << 31);
+    EXPECT_EQ(history("history: {max-size: 500MB}").max_bytes, 500000000U);
+    EXPECT_EQ(history("history: {max-size: 1048576}").max_bytes, 1U << 20);
+}
+
 } // namespace

@@ -1,0 +1,181 @@
+/*
+ * Outages begin and end. What a subject was before is always read from the file, which is how an
+ * outage lasts across a restart.
+ */
+#include "history/causes.h"
+#include "history/store_state.h"
+
+struct latest {
+    int64_t outage; /* 0 if there is none */
+    int64_t start_us, end_us, down_us, incident;
+    bool lasts, admin;
+};
+
+static struct latest latest_of(struct tb_store *store, int64_t subject)
+{
+    if (!TB_SQL(store,
+                "SELECT outage, start_us, end_us, start_us + detection_us, incident, admin "
+                "FROM outages WHERE subject = ? ORDER BY outage DESC LIMIT 1",
+                subject))
+        return (struct latest){0};
+    return (struct latest){tb_sql_column(store, 0),     tb_sql_column(store, 1),
+                           tb_sql_column(store, 2),     tb_sql_column(store, 3),
+                           tb_sql_column(store, 4),     tb_sql_column(store, 2) == TB_SQL_NULL,
+                           tb_sql_column(store, 5) != 0};
+}
+
+void tb_store_flush_tally(struct tb_store *store)
+{
+    const struct tb_tally_change change = store->tally;
+    store->tally = (struct tb_tally_change){0};
+    if (change.incident == 0)
+        return;
+    if (change.paths > 0 || change.sessions > 0)
+        TB_SQL(store, "INSERT OR IGNORE INTO incidents VALUES (?, ?, NULL, 0, 0, 0, 0)",
+               change.incident, change.start_us);
+    TB_SQL(store,
+           "UPDATE incidents SET paths = paths + ?2, sessions = sessions + ?3, "
+           "lasting = lasting + ?4, end_us = NULL WHERE incident = ?1",
+           change.incident, change.paths, change.sessions, change.lasting);
+    /* Once for each incident, as a rule: when its last outage ends. */
+    if (TB_SQL(store, "SELECT 1 FROM incidents WHERE incident = ? AND lasting <= 0",
+               change.incident))
+        TB_SQL(store,
+               "UPDATE incidents SET end_us = "
+               "(SELECT max(end_us) FROM outages WHERE incident = ?1) WHERE incident = ?1",
+               change.incident);
+    if (change.paths < 0 || change.sessions < 0)
+        TB_SQL(store, "DELETE FROM incidents WHERE incident = ? AND paths + sessions <= 0",
+               change.incident);
+}
+
+/* Outages of one incident come in runs, so its row is written once for each run. */
+static struct tb_tally_change *tally_of(struct tb_store *store, int64_t incident)
+{
+    if (store->tally.incident != incident)
+        tb_store_flush_tally(store);
+    store->tally.incident = incident;
+    return &store->tally;
+}
+
+static void count_outage(struct tb_store *store, int64_t incident, bool of_session, bool lasts,
+                         int64_t start_us, int sign)
+{
+    struct tb_tally_change *tally = tally_of(store, incident);
+    *(of_session ? &tally->sessions : &tally->paths) += sign;
+    tally->lasting += lasts ? sign : 0;
+    tally->start_us = tb_later(tally->start_us, start_us);
+}
+
+/* Returns the end. */
+static int64_t end_outage(struct tb_store *store, const struct latest *latest, int64_t time_us,
+                          bool removed)
+{
+    int64_t end_us = tb_later(time_us, latest->start_us);
+    TB_SQL(store, "UPDATE outages SET end_us = ?2, removed = ?3 WHERE outage = ?1", latest->outage,
+           end_us, removed);
+    if (latest->incident != TB_SQL_NULL)
+        tally_of(store, latest->incident)->lasting--;
+    return end_us;
+}
+
+static void set_heard(struct tb_store *store, int64_t subject, int64_t time_us)
+{
+    TB_SQL(store,
+           "UPDATE periods SET heard_us = max(start_us, ?2) "
+           "WHERE subject = ?1 AND end_us IS NULL AND heard_us IS NULL",
+           subject, time_us);
+}
+
+void tb_store_up(struct tb_store *store, int64_t subject, const struct tb_note *note)
+{
+    struct latest latest = latest_of(store, subject);
+    /* The daemon may have been killed before it saved the Down, and then its time is too early. */
+    if (latest.lasts)
+        end_outage(store, &latest,
+                   note->up.since_us >= latest.down_us ? note->up.since_us : note->time_us, false);
+    set_heard(store, subject, note->up.since_us);
+}
+
+void tb_store_down(struct tb_store *store, int64_t subject, const struct tb_note *note)
+{
+    bool admin = note->flags & TB_NOTE_ADMIN;
+    struct latest latest = latest_of(store, subject);
+    if ((latest.lasts && latest.admin == admin) ||
+        !TB_SQL(store,
+                "SELECT start_us, heard_us FROM periods WHERE subject = ? AND end_us IS NULL",
+                subject))
+        return;
+    int64_t heard_us = tb_sql_column(store, 1);
+    if (heard_us == TB_SQL_NULL && note->flags & TB_NOTE_IF_HEARD)
+        return;
+    int64_t start_us = tb_later(tb_later(note->down.start_us, latest.end_us),
+                                tb_later(tb_sql_column(store, 0), heard_us));
+    if (latest.lasts)
+        start_us = end_outage(store, &latest, start_us, false);
+    if (heard_us == TB_SQL_NULL)
+        set_heard(store, subject, start_us);
+
+    int64_t incident = note->down.incident != 0
+                           ? store->run.incident_base + (int64_t)note->down.incident
+                           : TB_SQL_NULL;
+    TB_SQL(store,
+           "INSERT OR IGNORE INTO outages (outage, subject, start_us, detection_us, diag, admin, "
+           "suspect, incident) VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+           store->run.outage_base + (int64_t)note->down.outage, subject, start_us,
+           tb_later(note->time_us - start_us, 0), note->down.diag, admin,
+           (note->flags & TB_NOTE_SUSPECT) != 0, incident);
+    if (incident != TB_SQL_NULL)
+        count_outage(store, incident, note->slot >= TB_SUBJECT_SESSION, true, start_us, 1);
+}
+
+static void end_period(struct tb_store *store, int64_t subject, int64_t time_us)
+{
+    TB_SQL(store,
+           "UPDATE periods SET end_us = max(coalesce(heard_us, start_us), ?2) "
+           "WHERE subject = ?1 AND end_us IS NULL",
+           subject, time_us);
+}
+
+/* A period is unheard only at its start, so another begins. */
+void tb_store_unheard(struct tb_store *store, int64_t subject, const struct tb_note *note)
+{
+    if (!TB_SQL(store,
+                "SELECT heard_us FROM periods "
+                "WHERE subject = ? AND end_us IS NULL AND heard_us IS NOT NULL",
+                subject))
+        return;
+    int64_t time_us = tb_later(note->time_us, tb_sql_column(store, 0));
+    struct latest latest = latest_of(store, subject);
+    if (latest.lasts && !latest.admin && note->flags & TB_NOTE_FOUND)
+        return;
+    time_us = latest.lasts ? end_outage(store, &latest, time_us, false)
+                           : tb_later(time_us, latest.end_us);
+    end_period(store, subject, time_us);
+    TB_SQL(store, "INSERT OR REPLACE INTO periods (subject, start_us) VALUES (?, ?)", subject,
+           time_us);
+}
+
+void tb_store_retire(struct tb_store *store, int64_t subject, int64_t time_us)
+{
+    struct latest latest = latest_of(store, subject);
+    end_period(store, subject,
+               latest.lasts ? end_outage(store, &latest, time_us, true)
+                            : tb_later(time_us, latest.end_us));
+}
+
+void tb_store_move(struct tb_store *store, const struct tb_note *note)
+{
+    int64_t outage = store->run.outage_base + (int64_t)note->down.outage;
+    int64_t to = store->run.incident_base + (int64_t)note->down.incident;
+    if (!TB_SQL(store,
+                "SELECT incident, path IS NULL, end_us IS NULL, start_us "
+                "FROM outages JOIN subjects USING (subject) WHERE outage = ?",
+                outage))
+        return;
+    int64_t from = tb_sql_column(store, 0), start_us = tb_sql_column(store, 3);
+    bool of_session = tb_sql_column(store, 1), lasts = tb_sql_column(store, 2);
+    TB_SQL(store, "UPDATE outages SET incident = ?2 WHERE outage = ?1", outage, to);
+    count_outage(store, from, of_session, lasts, start_us, -1);
+    count_outage(store, to, of_session, lasts, start_us, 1);
+}
