@@ -76,7 +76,7 @@ BEGIN {
     layer("host", "host")
     layer("engine", "actions alarms change engine frames observer restore view")
     layer("lsp_ping", "command lsp_ping")
-    layer("history", "causes incidents query schema writer")
+    layer("history", "causes headlines incidents query report schema writer")
     layer("api", "api stats")
     layer("metrics", "metrics")
     layer("frr", "frr")

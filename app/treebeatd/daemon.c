@@ -154,7 +154,8 @@ static bool start_engine(struct daemon *daemon, const struct options *options,
         return false;
     }
 
-    daemon->facts = (struct tb_daemon_facts){tb_eal_has_hugepages(), daemon->state_dir.path};
+    daemon->facts = (struct tb_daemon_facts){tb_eal_has_hugepages(), daemon->state_dir.path,
+                                             &daemon->historian.headlines};
     struct tb_engine_options wanted = {
         .config = config,
         .links = hardware->links,
@@ -205,7 +206,7 @@ static bool start_history(struct daemon *daemon, struct tb_error *error)
 {
     struct historian *historian = &daemon->historian;
     return historian_open(historian, daemon->engine, daemon->state_dir.path, error) &&
-           (!historian->writer || tb_writer_start(historian->writer, error));
+           tb_writer_start(historian->writer, error);
 }
 
 static bool start(struct daemon *daemon, const struct options *options, struct tb_error *error)
@@ -271,6 +272,9 @@ static void run(struct daemon *daemon)
             follow_wall_clock(engine);
             keeper_poll(daemon->keeper, engine);
             historian_poll(&daemon->historian, engine);
+            if (daemon->historian.has_news)
+                daemon->historian.has_news =
+                    !log_headlines(daemon->log, &daemon->historian.headlines);
             supervisor_watch(&daemon->supervisor, engine);
         }
         uint64_t rest_ns = busy ? 0 : tb_engine_rest_ns(engine, nap_ns(daemon));

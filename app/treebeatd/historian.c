@@ -18,9 +18,10 @@ bool historian_open(struct historian *historian, struct tb_engine *engine, const
                     struct tb_error *error)
 {
     const struct tb_history_config *config = &tb_engine_config(engine)->history;
-    struct tb_writer_options options = {state_dir, config->keep_us, config->max_bytes};
-    return config->off || (historian->writer =
-                               tb_writer_new(tb_engine_export_fd(engine), &options, error)) != NULL;
+    struct tb_writer_options options = {config->off ? NULL : state_dir, config->keep_us,
+                                        config->max_bytes};
+    historian->writer = tb_writer_new(tb_engine_export_fd(engine), &options, error);
+    return historian->writer != NULL;
 }
 
 static void tell_health(struct historian *historian, struct tb_engine *engine)
@@ -68,6 +69,7 @@ void historian_poll(struct historian *historian, struct tb_engine *engine)
     historian->polled_us = now_us(engine);
     (stalled ? tb_writer_skip_time : tb_writer_set_time)(historian->writer, historian->polled_us);
     tell_health(historian, engine);
+    historian->has_news |= tb_writer_read_headlines(historian->writer, &historian->headlines);
 }
 
 void historian_see_closing(struct historian *historian, struct tb_engine *engine)

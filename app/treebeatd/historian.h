@@ -4,14 +4,16 @@
 #include "engine/engine.h"
 #include "history/writer.h"
 
-/* Without a writer, as when the history is off, every call does nothing. */
+/* Until it is opened, every call does nothing. */
 struct historian {
     struct tb_writer *writer;
     struct tb_writer_health told;
     uint64_t polled_us, damage_until_ns;
+    struct tb_headline_list headlines;
+    bool has_news; /* they have changed since the caller cleared this */
 };
 
-/* Makes the writer, if the configuration wants one, and leaves it to the caller to run it. */
+/* Makes the writer, for the caller to run. With the history off it only makes headlines. */
 bool historian_open(struct historian *historian, struct tb_engine *engine, const char *state_dir,
                     struct tb_error *error);
 /* For a daemon, many times a second. */

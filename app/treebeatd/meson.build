@@ -1,3 +1,8 @@
+log_dep = declare_dependency(
+  link_with: static_library('treebeatd_log', 'log_events.c', 'log_incidents.c', 'log_page.c',
+                            dependencies: history_dep),
+  include_directories: '.')
+
 treebeatd = executable('treebeatd',
   files(
     'capture_file.c',
@@ -15,7 +20,7 @@ treebeatd = executable('treebeatd',
     'supervisor.c',
     'survey.c',
   ),
-  dependencies: [metrics_dep, frr_dep, history_dep, pcap, systemd, zlib],
+  dependencies: [metrics_dep, frr_dep, history_dep, log_dep, pcap, systemd, zlib],
   install: true)
 
 install_man('treebeatd.1')

@@ -71,6 +71,21 @@ static json_t *alarms_json(const struct tb_alarms *alarms)
     return list;
 }
 
+static json_t *incidents_json(const struct tb_headline_list *headlines)
+{
+    json_t *list = json_array();
+    for (unsigned i = 0; headlines && i < headlines->count; i++) {
+        const struct tb_headline *item = &headlines->items[i];
+        json_array_append_new(
+            list,
+            json_pack("{so sI so si si}", "text", tb_json_text(item->text), "start_us",
+                      (json_int_t)item->start_us, "end_us",
+                      item->lasting == 0 ? json_integer((json_int_t)item->end_us) : json_null(),
+                      "outages", item->outages, "lasting", item->lasting));
+    }
+    return list;
+}
+
 static void put_sum(json_t *stats, const json_t *workers, const char *key)
 {
     uint64_t sum = 0;
@@ -113,6 +128,7 @@ json_t *tb_stats_json(const struct tb_engine *engine, const struct tb_daemon_fac
     put(stats, "max_sessions", tb_engine_totals(engine).max_sessions);
     put(stats, "unheard_paths", tb_engine_totals(engine).unheard_paths);
     put_paths(stats, tb_engine_totals(engine).paths);
+    json_object_set_new(stats, "incidents", incidents_json(facts->headlines));
     json_object_update_new(stats,
                            json_pack("{so so so so so}", "drops", drops, "sessions", sessions,
                                      "alarms", alarms_json(tb_engine_alarms(engine)), "workers",

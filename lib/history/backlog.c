@@ -55,6 +55,8 @@ void tb_backlog_free(struct tb_backlog *backlog)
 
 void tb_backlog_add(struct tb_backlog *backlog, struct tb_note note, const char *const *texts)
 {
+    if (!backlog)
+        return;
     size_t size = sizeof(note);
     for (unsigned i = 0; texts && texts[i]; i++)
         size += strlen(texts[i]) + 1;
@@ -74,6 +76,8 @@ void tb_backlog_add(struct tb_backlog *backlog, struct tb_note note, const char 
 
 size_t tb_backlog_bytes(const struct tb_backlog *backlog)
 {
+    if (!backlog)
+        return 0;
     uint64_t released = TB_OBSERVE(backlog->released.total);
     return TB_PEEK(backlog->added) - released;
 }

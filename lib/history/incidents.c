@@ -12,28 +12,20 @@
 
 /* Packets beyond a cut still arrive, each after its own delay, and heads send a little late. */
 #define SLACK_US 2000
+#define STRAGGLER_PART                                                                             \
+    4 /* at most this part of the outages may miss by this part of an interval                     \
+       */
 #define OPEN_FOR_US 60000000
 #define OPEN_MAX 1024
 #define NEIGHBORS_MAX 4
 
-struct span {
-    uint64_t from_us, until_us;
-};
-
-static const struct span always = {0, UINT64_MAX};
-
-struct member {
-    uint64_t outage;
-    struct span span;
-    uint32_t subject;
-    bool suspect;
-};
+static const struct tb_span always = {0, UINT64_MAX};
 
 struct members {
-    struct member *items;
+    struct tb_member *items;
     size_t count, capacity;
-    struct span window; /* in every member's span */
-    struct span reach;  /* in any member's */
+    struct tb_span window; /* in every member's span */
+    struct tb_span reach;  /* in any member's */
 };
 
 struct open_incident {
@@ -66,40 +58,40 @@ void tb_incidents_free(struct tb_incidents *incidents)
     free(incidents);
 }
 
-static bool meet(struct span a, struct span b)
+static bool meet(struct tb_span a, struct tb_span b)
 {
     return a.from_us <= b.until_us && b.from_us <= a.until_us;
 }
 
-static struct span span_of(const struct tb_onset *onset)
+static struct tb_span span_of(const struct tb_onset *onset)
 {
     uint64_t down_us = onset->down_us;
     uint64_t last_us = onset->last_rx_us != 0 ? tb_min(onset->last_rx_us, down_us) : down_us;
     if (onset->interval_us == 0)
-        return (struct span){last_us, down_us + SLACK_US};
+        return (struct tb_span){last_us, down_us + SLACK_US};
     /* A Down before a packet was missed: the last one brought the news, so the one before did not.
      */
     if (down_us - last_us < onset->interval_us / 2)
-        return (struct span){last_us - tb_min(last_us, onset->interval_us), last_us + SLACK_US};
-    return (struct span){last_us, last_us + onset->interval_us + SLACK_US};
+        return (struct tb_span){last_us - tb_min(last_us, onset->interval_us), last_us + SLACK_US};
+    return (struct tb_span){last_us, last_us + onset->interval_us + SLACK_US};
 }
 
-static void join(struct members *members, const struct member *member)
+static void join(struct members *members, const struct tb_member *member)
 {
-    struct span span = member->span, *window = &members->window, *reach = &members->reach;
+    struct tb_span span = member->span, *window = &members->window, *reach = &members->reach;
     if (members->count == 0)
         *window = *reach = span;
     if (meet(*window, span))
-        *window = (struct span){tb_max(window->from_us, span.from_us),
-                                tb_min(window->until_us, span.until_us)};
-    *reach =
-        (struct span){tb_min(reach->from_us, span.from_us), tb_max(reach->until_us, span.until_us)};
+        *window = (struct tb_span){tb_max(window->from_us, span.from_us),
+                                   tb_min(window->until_us, span.until_us)};
+    *reach = (struct tb_span){tb_min(reach->from_us, span.from_us),
+                              tb_max(reach->until_us, span.until_us)};
     members->items =
         tb_grow(members->items, &members->capacity, members->count + 1, sizeof(*member));
     members->items[members->count++] = *member;
 }
 
-static struct open_incident *incident_for(struct tb_incidents *incidents, struct span span)
+static struct open_incident *incident_for(struct tb_incidents *incidents, struct tb_span span)
 {
     struct open_incident *best = NULL;
     for (size_t i = incidents->count - tb_min(incidents->count, OPEN_MAX); i < incidents->count;
@@ -120,7 +112,7 @@ static struct open_incident *incident_for(struct tb_incidents *incidents, struct
 
 uint64_t tb_incidents_add(struct tb_incidents *incidents, const struct tb_onset *onset)
 {
-    struct member member = {onset->outage, span_of(onset), onset->subject, onset->suspect};
+    struct tb_member member = {onset->outage, span_of(onset), onset->subject, onset->suspect};
     struct open_incident *open = incident_for(incidents, member.span);
     join(&open->members, &member);
     open->joined_us = tb_max(open->joined_us, onset->down_us);
@@ -166,13 +158,14 @@ struct dispute {
     unsigned larger;
 };
 
-static bool is_disputed(const struct dispute *dispute, unsigned side, const struct member *member)
+static bool is_disputed(const struct dispute *dispute, unsigned side,
+                        const struct tb_member *member)
 {
     return meet(member->span, dispute->sides[!side]->members.window);
 }
 
 static unsigned rightful_side(const struct tb_causes *model, const struct dispute *dispute,
-                              unsigned side, const struct member *member)
+                              unsigned side, const struct tb_member *member)
 {
     bool first = tb_causes_cover(model, &dispute->diagnoses[0], member->subject);
     bool second = tb_causes_cover(model, &dispute->diagnoses[1], member->subject);
@@ -197,7 +190,7 @@ static void share_out(struct tb_causes *model, struct open_incident *a, struct o
     for (unsigned side = 0; side < 2; side++) {
         const struct members *members = &dispute.sides[side]->members;
         for (size_t i = 0; i < members->count; i++) {
-            const struct member *member = &members->items[i];
+            const struct tb_member *member = &members->items[i];
             if (!is_disputed(&dispute, side, member))
                 continue;
             unsigned rightful = rightful_side(model, &dispute, side, member);
@@ -212,6 +205,38 @@ static void share_out(struct tb_causes *model, struct open_incident *a, struct o
         free(dispute.sides[side]->members.items);
         dispute.sides[side]->members = dispute.sure[side];
     }
+}
+
+static bool just_misses(const struct tb_member *member, struct tb_span window)
+{
+    uint64_t margin_us = (member->span.until_us - member->span.from_us) / STRAGGLER_PART;
+    return meet((struct tb_span){member->span.from_us - tb_min(margin_us, member->span.from_us),
+                                 member->span.until_us + margin_us},
+                window);
+}
+
+/* A busy head or queue can be later than the slack allows. Then a few just miss their own cut. */
+static void gather_stragglers(struct tb_causes *model, struct open_incident *few,
+                              struct open_incident *many,
+                              const struct tb_incidents_observer *observer)
+{
+    struct members *stragglers = &few->members;
+    struct tb_diagnosis diagnosis;
+    if (stragglers->count == 0 || stragglers->count > many->members.count / (STRAGGLER_PART - 1))
+        return;
+    for (size_t i = 0; i < stragglers->count; i++)
+        if (!just_misses(&stragglers->items[i], many->members.window))
+            return;
+    diagnose(model, &many->members, &diagnosis);
+    for (size_t i = 0; i < stragglers->count; i++)
+        if (!tb_causes_cover(model, &diagnosis, stragglers->items[i].subject))
+            return;
+    for (size_t i = 0; i < stragglers->count; i++) {
+        join(&many->members, &stragglers->items[i]);
+        observer->moved(observer->context, stragglers->items[i].outage, many->id);
+    }
+    stragglers->count = 0;
+    few->changed = many->changed = true;
 }
 
 static bool are_neighbors(const struct members *a, const struct members *b)
@@ -231,6 +256,8 @@ static void settle_disputes(struct tb_incidents *incidents, size_t index,
         if (has_its_own_turn || !are_neighbors(&open->members, &other->members))
             continue;
         share_out(incidents->model, other, open, observer);
+        gather_stragglers(incidents->model, other, open, observer);
+        gather_stragglers(incidents->model, open, other, observer);
         met++;
     }
 }
@@ -238,7 +265,8 @@ static void settle_disputes(struct tb_incidents *incidents, size_t index,
 static void tell(struct tb_causes *model, const struct open_incident *open,
                  const struct tb_incidents_observer *observer)
 {
-    struct tb_incident incident = {.id = open->id, .start_us = open->members.window.from_us};
+    struct tb_incident incident = {
+        .id = open->id, .start_us = open->members.window.from_us, .members = open->members.items};
     for (size_t i = 0; i < open->members.count; i++)
         incident.sessions += open->members.items[i].subject >= TB_SUBJECT_SESSION;
     incident.paths = open->members.count - incident.sessions;

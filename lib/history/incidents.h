@@ -21,11 +21,24 @@ struct tb_onset {
     bool suspect;
 };
 
+/* In which an outage began. */
+struct tb_span {
+    uint64_t from_us, until_us;
+};
+
+struct tb_member {
+    uint64_t outage;
+    struct tb_span span;
+    uint32_t subject;
+    bool suspect;
+};
+
 struct tb_incident {
     uint64_t id;
     uint64_t start_us;        /* the latest of its outages' last packets */
     uint32_t paths, sessions; /* its outages. None: all have moved, and the incident is no more */
     struct tb_diagnosis diagnosis;
+    const struct tb_member *members; /* only for an observer */
 };
 
 struct tb_incidents_observer {
@@ -60,3 +73,5 @@ void tb_incidents_settle(struct tb_incidents *incidents, uint64_t now_us,
 const char *tb_diagnosis_text(const struct tb_diagnosis *diagnosis,
                               char text[TB_INCIDENT_LINE_MAX]);
 const char *tb_incident_text(const struct tb_incident *incident, char text[TB_INCIDENT_LINE_MAX]);
+/* The time alone. */
+const char *tb_incident_time_text(uint64_t start_us, char text[TB_INCIDENT_LINE_MAX]);

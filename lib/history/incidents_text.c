@@ -67,19 +67,24 @@ static void add_count(struct tb_line *line, uint32_t count, const char *noun)
     tb_line_add(line, count > 1 ? "s" : "");
 }
 
+const char *tb_incident_time_text(uint64_t start_us, char text[TB_INCIDENT_LINE_MAX])
+{
+    struct tm local = {0};
+    localtime_r(&(time_t){start_us / 1000000}, &local);
+    snprintf(text, TB_INCIDENT_LINE_MAX, "%02d:%02d:%02d.%03u", local.tm_hour, local.tm_min,
+             local.tm_sec, (unsigned)(start_us / 1000 % 1000));
+    return text;
+}
+
 const char *tb_incident_text(const struct tb_incident *incident, char text[TB_INCIDENT_LINE_MAX])
 {
-    time_t seconds = incident->start_us / 1000000;
-    struct tm local = {0};
-    localtime_r(&seconds, &local);
-    char when[64];
-    snprintf(when, sizeof(when), " down at %02d:%02d:%02d.%03u: ", local.tm_hour, local.tm_min,
-             local.tm_sec, (unsigned)(incident->start_us / 1000 % 1000));
-
+    char when[TB_INCIDENT_LINE_MAX];
     struct tb_line line = tb_line_start(text, TB_INCIDENT_LINE_MAX);
     add_count(&line, incident->paths, " path");
     add_count(&line, incident->sessions, " session");
-    tb_line_add(&line, when);
+    tb_line_add(&line, " down at ");
+    tb_line_add(&line, tb_incident_time_text(incident->start_us, when));
+    tb_line_add(&line, ": ");
     add_diagnosis(&line, &incident->diagnosis);
     return text;
 }

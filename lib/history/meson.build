@@ -2,6 +2,7 @@ history_sources = files(
   'backlog.c',
   'causes.c',
   'causes_model.c',
+  'headlines.c',
   'incidents.c',
   'incidents_text.c',
   'query.c',

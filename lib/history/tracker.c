@@ -27,12 +27,14 @@ struct tb_tracker *tb_tracker_new(struct tb_reader *reader, const struct tb_daem
                                    .stall_until_us = TB_OBSERVE(clock->stall_until_us),
                                    .scan = {.sessions = !from_start, .paths = true}};
     tracker->incidents = tb_incidents_new(tracker->model, 1);
+    tracker->headlines = tb_headlines_new(tracker->model);
     tb_backlog_add(backlog, (struct tb_note){.kind = TB_NOTE_START}, NULL);
     return tracker;
 }
 
 void tb_tracker_free(struct tb_tracker *tracker)
 {
+    tb_headlines_free(tracker->headlines);
     tb_incidents_free(tracker->incidents);
     tb_causes_free(tracker->model);
     free(tracker->paths.items);
@@ -239,6 +241,11 @@ bool tb_tracker_is_scanning(const struct tb_tracker *tracker)
 uint64_t tb_tracker_losses(const struct tb_tracker *tracker)
 {
     return tracker->losses;
+}
+
+const struct tb_headline_list *tb_tracker_headlines(struct tb_tracker *tracker)
+{
+    return tb_headlines_list(tracker->headlines, tracker->now_us);
 }
 
 void tb_tracker_finish(struct tb_tracker *tracker)

@@ -3,6 +3,7 @@
 
 #include "client/treebeat.h"
 #include "history/backlog.h"
+#include "history/headlines.h"
 
 /* The daemon's time, which another thread may publish. */
 struct tb_daemon_clock {
@@ -14,7 +15,8 @@ struct tb_daemon_clock {
 
 struct tb_tracker;
 
-/* `from_start`: the reader is at the daemon's first event. The arguments must outlast it. */
+/* `from_start`: the reader is at the daemon's first event. The arguments must outlast it. Without
+ * a backlog it only makes headlines. */
 struct tb_tracker *tb_tracker_new(struct tb_reader *reader, const struct tb_daemon_clock *clock,
                                   struct tb_backlog *backlog, bool from_start);
 void tb_tracker_free(struct tb_tracker *tracker);
@@ -25,5 +27,7 @@ bool tb_tracker_step(struct tb_tracker *tracker);
 bool tb_tracker_is_scanning(const struct tb_tracker *tracker);
 /* How often it has missed events. */
 uint64_t tb_tracker_losses(const struct tb_tracker *tracker);
+/* It lasts until the next step. */
+const struct tb_headline_list *tb_tracker_headlines(struct tb_tracker *tracker);
 /* Notes that the daemon has stopped. */
 void tb_tracker_finish(struct tb_tracker *tracker);

@@ -40,6 +40,7 @@ struct tb_tracker {
     struct tb_backlog *backlog;
     struct tb_causes *model;
     struct tb_incidents *incidents;
+    struct tb_headlines *headlines;
     struct tb_tracked_table paths, sessions;
     uint64_t outages; /* numbered so far */
 

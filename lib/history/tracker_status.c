@@ -33,6 +33,7 @@ void tb_track_up(struct tb_tracker *tracker, uint32_t slot, uint64_t since_us, u
 {
     struct tb_note note = {
         .kind = TB_NOTE_UP, .slot = slot, .time_us = time_us, .up.since_us = since_us};
+    tb_headlines_end(tracker->headlines, slot, true, time_us);
     if (set_status(tracker, slot, TB_PATH_UP))
         tb_backlog_add(tracker->backlog, note, NULL);
 }
@@ -49,12 +50,17 @@ void tb_track_down(struct tb_tracker *tracker, uint32_t slot, const struct tb_fa
         .time_us = fall->down_us,
         .down = {.start_us = fall->start_us, .outage = ++tracker->outages, .diag = fall->diag},
     };
-    if (fall->fresh && !admin) {
-        struct tb_onset onset = {tracker->outages, slot,          fall->interval_us,
-                                 fall->start_us,   fall->down_us, fall->flags & TB_NOTE_SUSPECT};
+    struct tb_onset onset = {tracker->outages, slot,          fall->interval_us,
+                             fall->start_us,   fall->down_us, fall->flags & TB_NOTE_SUSPECT};
+    if (admin) {
+        tb_headlines_end(tracker->headlines, slot, false, fall->down_us);
+    } else if (fall->fresh) {
         note.down.incident = tb_incidents_add(tracker->incidents, &onset);
+        tb_headlines_begin(tracker->headlines, &onset);
         tracker->settled_us = tracker->unsettled ? tracker->settled_us : tracker->now_us;
         tracker->unsettled = true;
+    } else if (slot < TB_SUBJECT_SESSION) {
+        tb_headlines_find(tracker->headlines, &onset, tracker->now_us);
     }
     tb_backlog_add(tracker->backlog, note, NULL);
 }
@@ -65,6 +71,7 @@ void tb_track_unheard(struct tb_tracker *tracker, uint32_t slot, uint64_t time_u
                            .flags = found ? TB_NOTE_FOUND : 0,
                            .slot = slot,
                            .time_us = time_us};
+    tb_headlines_end(tracker->headlines, slot, false, time_us);
     if (set_status(tracker, slot, TB_PATH_UNHEARD))
         tb_backlog_add(tracker->backlog, note, NULL);
 }
@@ -90,23 +97,28 @@ void tb_track_removal(struct tb_tracker *tracker, uint32_t slot, uint64_t time_u
     if (tracker->unsettled && table->items[index].status == TB_PATH_DOWN)
         tb_track_settle(tracker); /* while the model still has its traits */
     table->items[index].identity = 0;
+    tb_headlines_end(tracker->headlines, slot, false, time_us);
     tb_causes_remove(tracker->model, slot);
     tb_backlog_add(tracker->backlog,
                    (struct tb_note){.kind = TB_NOTE_REMOVED, .slot = slot, .time_us = time_us},
                    NULL);
 }
 
-static void note_move(void *backlog, uint64_t outage, uint64_t incident)
+static void note_move(void *tracker, uint64_t outage, uint64_t incident)
 {
+    struct tb_backlog *backlog = ((struct tb_tracker *)tracker)->backlog;
     tb_backlog_add(
         backlog,
         (struct tb_note){.kind = TB_NOTE_MOVED, .down = {.outage = outage, .incident = incident}},
         NULL);
 }
 
-static void note_incident(void *backlog, const struct tb_incident *incident)
+static void note_incident(void *context, const struct tb_incident *incident)
 {
+    struct tb_tracker *tracker = context;
+    struct tb_backlog *backlog = tracker->backlog;
     const struct tb_diagnosis *diagnosis = &incident->diagnosis;
+    tb_headlines_take(tracker->headlines, incident);
     tb_backlog_add(backlog,
                    (struct tb_note){.kind = TB_NOTE_INCIDENT,
                                     .time_us = incident->start_us,
@@ -124,9 +136,8 @@ static void note_incident(void *backlog, const struct tb_incident *incident)
 
 void tb_track_settle(struct tb_tracker *tracker)
 {
-    tb_incidents_settle(
-        tracker->incidents, tracker->now_us,
-        &(struct tb_incidents_observer){note_move, note_incident, tracker->backlog});
+    tb_incidents_settle(tracker->incidents, tracker->now_us,
+                        &(struct tb_incidents_observer){note_move, note_incident, tracker});
     tracker->settled_us = tracker->now_us;
     tracker->unsettled = false;
 }

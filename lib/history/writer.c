@@ -33,6 +33,7 @@ struct tb_writer {
     struct tb_store *store;
     uint64_t files_lost, files_followed; /* the store's count, and the tracker's */
     uint64_t losses, earlier_losses;
+    uint64_t tracker_revision; /* of the headlines, when they were copied */
 
     pthread_t threads[2];
     unsigned thread_count;
@@ -40,6 +41,7 @@ struct tb_writer {
 
     pthread_mutex_t lock;
     struct tb_writer_health health;
+    struct tb_headline_list headlines;
 };
 
 struct tb_writer *tb_writer_new(int export_fd, const struct tb_writer_options *options,
@@ -54,9 +56,11 @@ struct tb_writer *tb_writer_new(int export_fd, const struct tb_writer_options *o
     }
     struct tb_writer *writer = tb_alloc(1, sizeof(*writer));
     writer->reader = reader;
-    writer->backlog = tb_backlog_new();
+    if (options->state_dir) {
+        writer->backlog = tb_backlog_new();
+        writer->store = tb_store_new(options, writer->backlog);
+    }
     writer->tracker = tb_tracker_new(reader, &writer->clock, writer->backlog, true);
-    writer->store = tb_store_new(options, writer->backlog);
     pthread_mutex_init(&writer->lock, NULL);
     return writer;
 }
@@ -89,6 +93,31 @@ void tb_writer_read_health(struct tb_writer *writer, struct tb_writer_health *he
     pthread_mutex_unlock(&writer->lock);
 }
 
+bool tb_writer_read_headlines(struct tb_writer *writer, struct tb_headline_list *list)
+{
+    if (pthread_mutex_trylock(&writer->lock) != 0)
+        return false;
+    bool changed = list->revision != writer->headlines.revision;
+    if (changed)
+        *list = writer->headlines;
+    pthread_mutex_unlock(&writer->lock);
+    return changed;
+}
+
+/* The revision goes on rising when there is a new tracker. */
+static void publish_headlines(struct tb_writer *writer)
+{
+    const struct tb_headline_list *list = tb_tracker_headlines(writer->tracker);
+    if (list->revision == writer->tracker_revision)
+        return;
+    writer->tracker_revision = list->revision;
+    pthread_mutex_lock(&writer->lock);
+    uint64_t revision = writer->headlines.revision;
+    writer->headlines = *list;
+    writer->headlines.revision = revision + 1;
+    pthread_mutex_unlock(&writer->lock);
+}
+
 /* A new file must be told everything again. */
 static bool track(struct tb_writer *writer)
 {
@@ -99,6 +128,7 @@ static bool track(struct tb_writer *writer)
         writer->tracker = tb_tracker_new(writer->reader, &writer->clock, writer->backlog, false);
     }
     bool busy = tb_tracker_step(writer->tracker);
+    publish_headlines(writer);
     TB_POKE(writer->losses, writer->earlier_losses + tb_tracker_losses(writer->tracker));
     return busy;
 }
@@ -167,7 +197,7 @@ bool tb_writer_start(struct tb_writer *writer, struct tb_error *error)
 {
     void *(*const bodies[])(void *) = {run_tracker, run_store};
     const char *const names[] = {"tb-tracker", "tb-history"};
-    for (unsigned i = 0; i < 2; i++, writer->thread_count++) {
+    for (unsigned i = 0; i < (writer->store ? 2 : 1); i++, writer->thread_count++) {
         if (pthread_create(&writer->threads[i], NULL, bodies[i], writer) != 0)
             return tb_fail(error, "cannot start the history: out of threads");
         pthread_setname_np(writer->threads[i], names[i]);
@@ -241,7 +271,8 @@ bool tb_writer_finish(struct tb_writer *writer, struct tb_error *error)
     if (writer->store)
         tb_store_free(writer->store);
     tb_tracker_free(writer->tracker);
-    tb_backlog_free(writer->backlog);
+    if (writer->backlog)
+        tb_backlog_free(writer->backlog);
     tb_reader_close(writer->reader);
     pthread_mutex_destroy(&writer->lock);
     free(writer);

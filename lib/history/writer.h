@@ -8,11 +8,12 @@
 #include <stdint.h>
 
 #include "base/error.h"
+#include "history/headlines.h"
 
 struct tb_writer;
 
 struct tb_writer_options {
-    const char *state_dir; /* must outlast the writer */
+    const char *state_dir; /* must outlast the writer. NULL: only headlines, on a thread */
     uint64_t keep_us;      /* 0: for ever */
     uint64_t max_bytes;
 };
@@ -43,6 +44,8 @@ struct tb_writer_health {
 
 /* Leaves `health` as it was if it is being written. */
 void tb_writer_read_health(struct tb_writer *writer, struct tb_writer_health *health);
+/* Brings a copy, which starts as zeros, up to date. False if it was so, or is being written. */
+bool tb_writer_read_headlines(struct tb_writer *writer, struct tb_headline_list *list);
 
 /* Either it has threads of its own, */
 bool tb_writer_start(struct tb_writer *writer, struct tb_error *error);

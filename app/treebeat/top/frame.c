@@ -9,6 +9,7 @@
 #include "session_view.h"
 
 #define DROPS_MAX 128
+#define INCIDENTS_MAX 3
 #define SECTION_OVERHEAD 2 /* a blank line and a heading */
 
 enum section {
@@ -101,16 +102,54 @@ static void draw_path_totals(const struct frame *frame)
              sample->pairs_on_standby + sample->pairs_down > 0 ? pairs.text : "");
 }
 
-static void draw_totals(const struct frame *frame)
+static struct phrase progress_of(const json_t *incident)
 {
-    const struct sample *sample = frame->sample;
-    const json_t *stats = sample->stats, *before = sample->previous;
-    const uint64_t *counts = sample->by_state;
+    uint64_t start_us = member_number(incident, "start_us");
+    uint64_t end_us = member_number(incident, "end_us");
+    uint64_t lasting = member_number(incident, "lasting");
+    if (lasting == 0)
+        return phrase("over after %s", phrase_age(end_us > start_us ? end_us - start_us : 0).text);
+    if (lasting < member_number(incident, "outages"))
+        return phrase("%s still down", phrase_count(lasting).text);
+    return phrase("%s ago", phrase_since(start_us).text);
+}
+
+/* Returns how many lines it took. */
+static unsigned draw_incidents(const struct frame *frame, unsigned height)
+{
+    const json_t *incidents = json_object_get(frame->sample->stats, "incidents");
+    unsigned room = height / 4 < INCIDENTS_MAX ? height / 4 : INCIDENTS_MAX, lines = 0, more = 0;
+    for (size_t i = 0; i < json_array_size(incidents); i++) {
+        const json_t *incident = json_array_get(incidents, i);
+        bool lasts = member_number(incident, "lasting") > 0;
+        if (lines < room) {
+            draw(frame, lasts ? TONE_BAD : TONE_PLAIN, lasts ? "%s; %s" : "%2$s: %1$s",
+                 member_text(incident, "text"), progress_of(incident).text);
+            lines++;
+        } else {
+            more += lasts;
+        }
+    }
+    if (lines > 0 && more > 0)
+        draw(frame, TONE_BAD, "and %u more; see 'treebeat incidents'", more);
+    return lines + (lines > 0 && more > 0);
+}
+
+static void draw_title(const struct frame *frame)
+{
+    const json_t *stats = frame->sample->stats;
     if (stats != NULL)
         draw(frame, TONE_TITLE, "treebeatd %s  up %s  (q quits)", member_text(stats, "version"),
              phrase_age(member_number(stats, "uptime_us")).text);
     else
         draw(frame, TONE_TITLE, "treebeatd  (q quits)");
+}
+
+static void draw_totals(const struct frame *frame)
+{
+    const struct sample *sample = frame->sample;
+    const json_t *stats = sample->stats, *before = sample->previous;
+    const uint64_t *counts = sample->by_state;
     draw_path_totals(frame);
     draw(frame,
          sample->path_count > 0      ? TONE_PLAIN
@@ -249,6 +288,8 @@ void frame_draw(const struct sample *sample, unsigned width, unsigned height,
         return;
     }
     collect_drops(&frame);
+    draw_title(&frame);
+    unsigned used = draw_incidents(&frame, height) + TOTALS_LINES + (sample->path_count > 0);
     draw_totals(&frame);
 
     unsigned rows[SECTION_COUNT] = {0};
@@ -260,7 +301,6 @@ void frame_draw(const struct sample *sample, unsigned width, unsigned height,
         [DROPS] = frame.drop_count,
         [ALARMS] = json_array_size(json_object_get(sample->stats, "alarms")),
     };
-    unsigned used = TOTALS_LINES + (sample->path_count > 0);
     share_lines(height > used ? height - used : 0, wanted, rows);
     for (size_t i = 0; i < TB_COUNT(order); i++) {
         if (rows[order[i].section] > 0) {

@@ -8,7 +8,7 @@
 #include "commands.h"
 #include "top/frame.h"
 
-#define REFRESH_MS 1000
+#define REFRESH_MS 500
 #define PRINTED_HEIGHT 40
 #define SCREEN_WIDTH_MAX 400
 

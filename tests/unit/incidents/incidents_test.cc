@@ -48,6 +48,24 @@ TEST_F(Incidents, AStrayOutageJustBeforeACutDoesNotSplitIt)
     EXPECT_EQ(incident_of.at(100), 2U);
 }
 
+TEST_F(Incidents, HeadsThatWereALittleLateDoNotSplitACut)
+{
+    for (uint32_t path = 100; path < 300; path++) {
+        down(path, NIGHT - 115 * MS + (path - 100) * 115 * MS / 199, 100 * MS);
+        if (path % 70 == 0)
+            settle();
+    }
+    EXPECT_EQ(whys(), Lines{"via b (200 of 200)"});
+    EXPECT_EQ(incident_of.at(100), incident_of.at(299));
+}
+
+TEST_F(Incidents, OneThatJustMissesACutAndLacksItsCauseStaysApart)
+{
+    down(999, NIGHT - 110 * MS, 100 * MS);
+    cut(100, 300, NIGHT, 100 * MS);
+    EXPECT_EQ(whys(), (Lines{"no common cause", "via b (200 of 200)"}));
+}
+
 TEST_F(Incidents, ASlowPathThatFitsTwoJoinsTheOneWhoseCauseItShares)
 {
     cut(1, 100);

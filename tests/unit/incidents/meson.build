@@ -1,2 +1,3 @@
-sources = files('causes_test.cc', 'incidents_test.cc', 'topology_test.cc')
-needs = [history_dep]
+sources = files('causes_test.cc', 'headlines_test.cc', 'incidents_test.cc', 'log_test.cc',
+                'topology_test.cc')
+needs = [history_dep, log_dep]

@@ -9,7 +9,7 @@
 #include <vector>
 
 extern "C" {
-#include "history/incidents.h"
+#include "history/headlines.h"
 }
 
 constexpr uint64_t MS = 1000, SECOND = 1000 * MS;
@@ -29,6 +29,7 @@ class Rig
   public:
     tb_causes *model = tb_causes_new();
     tb_incidents *incidents = tb_incidents_new(model, 1);
+    tb_headlines *headlines = tb_headlines_new(model);
     std::map<uint64_t, Told> told;
     std::map<uint64_t, uint64_t> incident_of; // by outage, which is named by its subject
 
@@ -36,6 +37,7 @@ class Rig
     Rig(const Rig &) = delete;
     ~Rig()
     {
+        tb_headlines_free(headlines);
         tb_incidents_free(incidents);
         tb_causes_free(model);
     }
@@ -69,6 +71,7 @@ class Rig
     void add(const tb_onset &onset)
     {
         incident_of[onset.outage] = tb_incidents_add(incidents, &onset);
+        tb_headlines_begin(headlines, &onset);
     }
 
     // Their last packets are spread over the interval before the cut.
@@ -104,6 +107,7 @@ class Rig
     static void changed(void *rig, const tb_incident *incident)
     {
         auto &told = static_cast<Rig *>(rig)->told;
+        tb_headlines_take(static_cast<Rig *>(rig)->headlines, incident);
         char text[TB_INCIDENT_LINE_MAX];
         Told news = {incident->start_us, incident->paths + incident->sessions};
         news.why = tb_diagnosis_text(&incident->diagnosis, text);
