@@ -10,6 +10,7 @@ enum status command_incidents(const struct options *options);
 enum status command_watch(const struct options *options);
 enum status command_stats(const struct options *options);
 enum status command_top(const struct options *options);
+enum status command_report(const struct options *options);
 enum status command_add(const struct options *options);
 enum status command_del(const struct options *options);
 enum status command_set(const struct options *options);

@@ -22,7 +22,7 @@ _treebeat() {
     COMPREPLY=()
     for ((i = 1; i < COMP_CWORD; i++)); do
         case ${COMP_WORDS[i]} in
-        --json | --help | --version | --detail | --unheard | --events | --snapshot | --wait | --dry-run | --diff | --paths) ;;
+        --json | --help | --version | --detail | --unheard | --events | --snapshot | --wait | --dry-run | --diff | --paths | --csv) ;;
         -*)
             [[ ${COMP_WORDS[i]} == --run-dir ]] && run_dir=(--run-dir "${COMP_WORDS[i + 1]}")
             i=$((i + 1))
@@ -38,7 +38,8 @@ _treebeat() {
     --event)
         _treebeat_offer "$current" < <(printf '%s\n' created state removed alarm snapshot lost path switch)
         ;;
-    --exec) compopt -o default ;;
+    --by) _treebeat_offer "$current" < <(printf '%s\n' service via entry port head path) ;;
+    --exec | --html) compopt -o default ;;
     --name) _treebeat_offer "$current" < <(_treebeat_names "${run_dir[@]}") ;;
     --run-dir | --state-dir | --root) compopt -o dirnames ;;
     *)

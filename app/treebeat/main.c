@@ -25,6 +25,8 @@ static const struct command commands[] = {
      HISTORY_OPTIONS | OPTION(EVENTS)},
     {"incidents", "", "list outages that began together, and their cause", command_incidents, 0, 0,
      HISTORY_OPTIONS},
+    {"report", "", "give availability by path or tag, or a web page", command_report, 0, 0,
+     HISTORY_OPTIONS | OPTION(BY) | OPTION(CSV) | OPTION(HTML)},
     {"stats", "", "print counters, workers, ports and alarms", command_stats, 0, 0, 0},
     {"top", "", "a live view; q quits", command_top, 0, 0, 0},
     {"add", "FILE", "add the entries and keys in FILE, or - for stdin", command_add, 1, 1, 0},
@@ -45,7 +47,7 @@ static const struct command commands[] = {
      OPTION(NAME) | OPTION(LABEL) | OPTION(COUNT) | OPTION(DURATION)},
     {"doctor", "", "check this host, and say how to mend it", command_doctor, 0, 0,
      OPTION(DEVICE) | OPTION(CORE) | OPTION(ROOT)},
-    {"demo", "", "cut some of 10,000 LSPs and time their detection", command_demo, 0, 0, 0},
+    {"demo", "", "cut a link under 10,000 LSPs, and see it named", command_demo, 0, 0, 0},
 };
 
 static void print_overview(void)

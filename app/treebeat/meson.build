@@ -1,3 +1,6 @@
+embed = generator(find_program('sed'), output: '@PLAINNAME@.inc', capture: true,
+  arguments: ['-f', meson.current_source_dir() / 'report/embed.sed', '@INPUT@'])
+
 treebeat_exe = executable('treebeat',
   files(
     'capture.c',
@@ -21,6 +24,12 @@ treebeat_exe = executable('treebeat',
     'path_view.c',
     'paths.c',
     'probe.c',
+    'report/figures.c',
+    'report/html.c',
+    'report/page.c',
+    'report/page_timeline.c',
+    'report/records.c',
+    'report/report.c',
     'request.c',
     'session_view.c',
     'show.c',
@@ -34,7 +43,8 @@ treebeat_exe = executable('treebeat',
     'watch/watch.c',
     'yaml_text.c',
   ),
-  dependencies: [client_dep, history_dep, pcap, ncurses],
+  embed.process('report/page.css', 'report/page.js'),
+  dependencies: [client_dep, history_dep, csv, pcap, ncurses],
   install: true)
 
 install_man('treebeat.1')

@@ -32,6 +32,9 @@ static const struct {
     [OPT_SINCE] = {"since", "TIME", "from then on, as in 2h, 03:12 or '2026-12-19 03:12'"},
     [OPT_UNTIL] = {"until", "TIME", "up to then"},
     [OPT_AT] = {"at", "TIME", "at that instant"},
+    [OPT_BY] = {"by", "TAG", "a row for each value of a tag, or entry, port or head"},
+    [OPT_CSV] = {"csv", NULL, "print CSV"},
+    [OPT_HTML] = {"html", "FILE", "write a web page to FILE, or - for stdout"},
     [OPT_EVENT] = {"event", "EVENT",
                    "only created, state, removed, alarm, snapshot, lost, path or switch"},
     [OPT_EVENTS] = {"events", NULL, "switches, alarms, changes and unwatched time, instead"},
@@ -189,6 +192,12 @@ static bool take(struct options *options, enum option_id id, const char *text)
     case OPT_EXEC:
         complain("write --exec in full, then a space, the program and its arguments");
         return false;
+    case OPT_BY:
+        options->by = text;
+        return true;
+    case OPT_HTML:
+        options->html = text;
+        return true;
     case OPT_ROOT:
         options->root = text;
         return true;

@@ -27,6 +27,9 @@ enum option_id {
     OPT_SINCE,
     OPT_UNTIL,
     OPT_AT,
+    OPT_BY,
+    OPT_CSV,
+    OPT_HTML,
     OPT_EVENT,
     OPT_EVENTS,
     OPT_PATHS,
@@ -75,6 +78,7 @@ struct options {
     unsigned label_count;
     struct ip_list groups, peers;
     struct tb_ip responder;
+    const char *by, *html;
     char **program; /* and its arguments, after --exec */
     uint32_t count, duration_ms, timeout_ms, jitter_ms;
     const char *devices[OPTION_LIST_MAX];

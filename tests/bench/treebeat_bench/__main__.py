@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 from typing import Callable
 
-from . import changes, chart, hardware, history, paths, peers, table, tails, worker
+from . import changes, chart, hardware, history, paths, peers, reports, table, tails, worker
 from .figures import Result
 from .lab import BenchError, Lab, need
 
@@ -38,6 +38,9 @@ ROWS: dict[str, Callable[[Lab, Result], None]] = {
     "archive": history.archive,
     "start": history.start,
     "scaling": worker.scaling,
+    "headline": reports.headline,
+    "causes": reports.causes,
+    "report": reports.report,
 }
 
 
@@ -67,6 +70,7 @@ def build(rows: list[str]) -> Path:
     in_process = [ROWS[row].__module__ == worker.__name__ for row in rows]
     targets = [] if all(in_process) else list(PROGRAMS)
     targets += ["tests/bench/bench_worker"] if any(in_process) else []
+    targets += ["tests/bench/bench_incidents"] if "causes" in rows else []
     commands = [[need("ninja"), "-C", str(directory), *targets]]
     if not (directory / "build.ninja").exists():
         commands.insert(0, [need("meson"), "setup", str(directory), str(ROOT)])

@@ -7,13 +7,13 @@ from .figures import Result, ratios
 from .lab import BenchError, Lab
 
 
-def measure(lab: Lab, *arguments: str) -> dict[str, list[float]]:
+def measure(lab: Lab, *arguments: str, program: str = "bench_worker") -> dict[str, list[float]]:
     samples: dict[str, list[float]] = {}
     for _ in range(lab.repeats):
-        done = subprocess.run([lab.build / "tests/bench/bench_worker", *arguments],
+        done = subprocess.run([lab.build / "tests/bench" / program, *arguments],
                               capture_output=True, text=True, timeout=120)
         if done.returncode != 0:
-            raise BenchError(f"bench_worker ended with status {done.returncode}: {done.stderr}")
+            raise BenchError(f"{program} ended with status {done.returncode}: {done.stderr}")
         for key, value in json.loads(done.stdout).items():
             samples.setdefault(key, []).append(value)
     return samples
