@@ -12,14 +12,14 @@ import markdown_page
 from lab import BUILD, ROOT, wait_for
 
 BUILDING = "scripts/demo\n"  # the one step left out: the programs under test stand in for its own
-ONLY_LOOKS = re.compile(r"treebeat .* (show|paths)\b")
+ONLY_LOOKS = re.compile(r"treebeat (paths|incidents)\b|grep ")
 
 
 def lines(text):
-    """Without what depends on the moment or on a busy host: times, flaps and suspicion."""
-    text = re.sub(r"^\d{4}-\S+Z |,? \(?suspect\)?", "", text, flags=re.M)
-    text = re.sub(r"(?<=unheard) +\d+s\b", "", text)
-    return set(re.sub(r"(?<=\ds) +\d+ +\d+s\b", "", text).splitlines())
+    """Without what depends on the moment or on a busy host: times, shares and suspicion."""
+    text = re.sub(r"\d{4}-\d\d-\d\d[T ]|,? \(?suspect\)?", "", text)
+    text = re.sub(r"\d\d:\d\d:[\d.]+|\b[\d.]+m?s\b|\d+\.\d+%", "#", text)
+    return {" ".join(line.split()) for line in text.splitlines()}
 
 
 class Terminal:
@@ -29,7 +29,8 @@ class Terminal:
         with open(self.screen, "ab") as screen:
             self.shell = subprocess.Popen(
                 ["bash"], stdin=subprocess.PIPE, stdout=screen, stderr=screen, text=True,
-                cwd=directory, env={"PATH": os.defpath, "TMPDIR": str(directory)},
+                cwd=directory,
+                env={"PATH": os.defpath, "TMPDIR": str(directory), "TZ": "UTC"},
                 start_new_session=True)
 
     def type(self, commands):
@@ -59,7 +60,7 @@ def terminal(lab):
 def test_the_tutorial_goes_as_written(terminal):
     commands = None
     for lead, language, text in markdown_page.blocks(ROOT / "docs/tutorial.md"):
-        if language == "yaml":
+        if language in ("yaml", "csv"):
             name, = re.findall(r"Save this as `(.*?)`", lead)
             text = text.replace("socket=tutorial", f"socket=tutorial{os.getpid()}")
             assert terminal.type(f"cat >{name} <<'END'\n{text}END\n")
@@ -72,4 +73,5 @@ def test_the_tutorial_goes_as_written(terminal):
             wait_for(lambda: terminal.shows(text), text)
 
     assert "up -> down (control-expiry)" in terminal.screen.read_text()
+    assert terminal.type("grep -qF 'via p1-p3 (2 of 2)' report.html\n")
     assert terminal.type('[ -z "$(jobs -pr)" ]\n')

@@ -15,12 +15,14 @@
 #include <unistd.h>
 
 #include "client/common.h"
+#include "demo/network.h"
 #include "request.h"
 
 #define START_WAIT_MS 15000
 #define STOP_WAIT_MS 3000
 #define RETRY_MS 20
 #define LOG_TAIL_BYTES 2000
+#define INVENTORY "lsps.csv"
 #define TMPDIR_MAX 60 /* the memif socket's path must fit 108 bytes */
 
 static void find_program(char program[PATH_MAX])
@@ -74,6 +76,23 @@ static struct phrase file_of(const struct daemon *daemon, const char *extension)
     return phrase("%s.%s", daemon->run_dir.text, extension);
 }
 
+static bool close_file(FILE *file, const char *path)
+{
+    if (file != NULL && fclose(file) == 0)
+        return true;
+    complain("cannot write %s: %s", path, strerror(errno));
+    return false;
+}
+
+static bool write_inventory(const struct lab *lab)
+{
+    struct phrase path = phrase("%s/" INVENTORY, lab->dir.text);
+    FILE *file = fopen(path.text, "we");
+    if (file != NULL)
+        network_write_inventory(file);
+    return close_file(file, path.text);
+}
+
 static bool write_config(const struct lab *lab, const struct daemon *daemon, unsigned multiplier)
 {
     bool heads = daemon == &lab->heads;
@@ -89,16 +108,15 @@ static bool write_config(const struct lab *lab, const struct daemon *daemon, uns
                 "%s:\n"
                 "  - name: " LAB_ENTRY "\n"
                 "    port: link\n"
-                "    labels: %d-%d\n",
+                "    inventory: " INVENTORY "\n",
                 pick_cpu(heads), heads ? "client" : "server", lab->dir.text, heads ? 1 : 2,
-                daemon->name, LAB_FIRST_LABEL, LAB_FIRST_LABEL + LAB_LSPS - 1);
+                daemon->name);
         if (heads)
             fprintf(file, "    interval: %dus\n    multiplier: %u\n", LAB_INTERVAL_US, multiplier);
+        else /* soon, since a standby may be heard before its primary */
+            fputs("    revert: 100ms\n", file);
     }
-    if (file != NULL && fclose(file) == 0)
-        return true;
-    complain("cannot write %s: %s", path.text, strerror(errno));
-    return false;
+    return close_file(file, path.text);
 }
 
 static _Noreturn void become_daemon(const struct lab *lab, const struct daemon *daemon,
@@ -112,6 +130,7 @@ static _Noreturn void become_daemon(const struct lab *lab, const struct daemon *
         dup2(log, STDERR_FILENO) < 0)
         _exit(STATUS_FAILED);
     unsetenv("NOTIFY_SOCKET");
+    unsetenv("STATE_DIRECTORY");
     execlp(lab->program, lab->program, "-c", file_of(daemon, "yaml").text, "--run-dir",
            daemon->run_dir.text, NULL);
     dprintf(STDERR_FILENO, "cannot run %s: %s\n", lab->program, strerror(errno));
@@ -190,7 +209,8 @@ bool lab_start(struct lab *lab, unsigned multiplier)
     signal(SIGCHLD, SIG_DFL); /* if it were ignored, a child's id could be reused unseen */
     find_program(lab->program);
     /* The tails come first: a memif client needs its server. */
-    return make_directory(lab) && start_daemon(lab, &lab->tails, "tails", multiplier) &&
+    return make_directory(lab) && write_inventory(lab) &&
+           start_daemon(lab, &lab->tails, "tails", multiplier) &&
            start_daemon(lab, &lab->heads, "heads", multiplier);
 }
 
@@ -211,10 +231,15 @@ bool lab_set(struct lab *lab, const char *assignment)
     return true;
 }
 
-uint64_t lab_longest_stall_us(const struct daemon *daemon)
+json_t *lab_stats(const struct daemon *daemon)
 {
     struct tb_problem problem;
-    json_t *stats = request_simple(daemon->run_dir.text, "stats", QUICK_ANSWER_MS, &problem);
+    return request_simple(daemon->run_dir.text, "stats", QUICK_ANSWER_MS, &problem);
+}
+
+uint64_t lab_longest_stall_us(const struct daemon *daemon)
+{
+    json_t *stats = lab_stats(daemon);
     uint64_t stall_us =
         member_number(json_array_get(json_object_get(stats, "workers"), 0), "longest_stall_us");
     json_decref(stats);

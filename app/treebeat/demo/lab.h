@@ -6,8 +6,6 @@
 
 #include "output.h"
 
-#define LAB_FIRST_LABEL 1000
-#define LAB_LSPS 10000
 #define LAB_INTERVAL_US 100000
 #define LAB_ENTRY "demo"
 
@@ -30,5 +28,7 @@ bool lab_is_running(struct lab *lab);
 /* Applies KEY=VALUE to the heads. */
 bool lab_set(struct lab *lab, const char *assignment);
 
+/* NULL if it does not answer. */
+json_t *lab_stats(const struct daemon *daemon);
 uint64_t lab_longest_stall_us(const struct daemon *daemon);
 void lab_stop(struct lab *lab);
