@@ -9,9 +9,8 @@
 
 /* A subject's status when the history ends. It has none if it has been removed. */
 #define STATUS_SQL                                                                                 \
-    "(SELECT CASE WHEN heard_us IS NULL THEN %d ELSE coalesce("                                    \
-    "(SELECT CASE WHEN end_us IS NOT NULL THEN NULL WHEN admin THEN %d ELSE %d END "               \
-    "FROM outages WHERE subject = subjects.subject ORDER BY outage DESC LIMIT 1), %d) END "        \
+    "(SELECT iif(heard_us IS NULL, %d, coalesce((SELECT iif(admin, %d, %d) FROM outages "          \
+    "INDEXED BY outages_lasting WHERE subject = subjects.subject AND end_us IS NULL), %d)) "       \
     "FROM periods WHERE subject = subjects.subject AND end_us IS NULL)"
 
 static void name_matches(sqlite3_context *context, int count, sqlite3_value **values)
@@ -51,11 +50,10 @@ static void tags_match(sqlite3_context *context, int count, sqlite3_value **valu
 /* What comes before a glob's first special character is a range of the index. */
 static void add_globs(sqlite3_str *sql, const struct tb_texts *globs)
 {
-    sqlite3_str_appendall(sql, " AND (0");
     for (unsigned i = 0; i < globs->count; i++) {
         int plain = (int)strcspn(globs->items[i], "*?[\\");
-        sqlite3_str_appendf(sql, " OR path BETWEEN '%.*q' AND '%.*q\xff'", plain, globs->items[i],
-                            plain, globs->items[i]);
+        sqlite3_str_appendf(sql, "%s path BETWEEN '%.*q' AND '%.*q\xff'", i == 0 ? " AND (" : " OR",
+                            plain, globs->items[i], plain, globs->items[i]);
     }
     sqlite3_str_appendall(sql, ") AND name_matches(path)");
 }
@@ -173,13 +171,19 @@ static void add_outages_by_time(sqlite3_str *sql, const struct tb_history *histo
                         history->filtered ? " AND +subject IN chosen" : "");
 }
 
+/* The volumes are named, as SQLite's own way of skipping through them rests on its statistics. */
 static void add_outages_by_subject(sqlite3_str *sql, const struct tb_history *history)
 {
-    sqlite3_str_appendf(sql,
-                        "CREATE TEMP VIEW chosen_outages AS SELECT outages.* FROM chosen "
-                        "CROSS JOIN outages INDEXED BY outages_by_subject USING (subject) "
-                        "WHERE start_us <= %lld AND (end_us IS NULL OR end_us >= %lld)",
-                        history->until_us, history->since_us);
+    sqlite3_str_appendf(
+        sql,
+        "CREATE TEMP TABLE volumes AS WITH RECURSIVE found (volume) AS (SELECT min(volume) FROM "
+        "outages "
+        "UNION ALL SELECT (SELECT min(volume) FROM outages WHERE volume > found.volume) "
+        "FROM found WHERE volume NOT NULL) SELECT volume FROM found;"
+        "CREATE TEMP VIEW chosen_outages AS SELECT * FROM outages INDEXED BY outages_by_subject "
+        "WHERE volume IN volumes AND subject IN chosen "
+        "AND start_us <= %lld AND (end_us IS NULL OR end_us >= %lld)",
+        history->until_us, history->since_us);
 }
 
 int tb_history_choose(struct tb_history *history, const struct tb_selection *selection)
@@ -190,11 +194,12 @@ int tb_history_choose(struct tb_history *history, const struct tb_selection *sel
     bool timed = history->since_us > 0 || history->until_us < TB_HISTORY_END;
     bool few = sqlite3_changes64(history->db) <= FEW_SUBJECTS;
     sqlite3_str *sql = sqlite3_str_new(history->db);
-    if (history->filtered && (few || !timed))
+    if (history->filtered && few)
         add_outages_by_subject(sql, history);
     else if (timed)
         add_outages_by_time(sql, history);
     else
-        sqlite3_str_appendall(sql, "CREATE TEMP VIEW chosen_outages AS SELECT * FROM outages");
+        sqlite3_str_appendf(sql, "CREATE TEMP VIEW chosen_outages AS SELECT * FROM outages%s",
+                            history->filtered ? " WHERE +subject IN chosen" : "");
     return run(history->db, sql);
 }

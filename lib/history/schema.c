@@ -35,6 +35,7 @@ static const char tables[] =
     "  start_us INTEGER NOT NULL,\n"
     "  heard_us INTEGER, -- until then it was unheard; NULL: throughout\n"
     "  end_us INTEGER, -- NULL: it still is\n"
+    "  repaired_us INTEGER, -- when its latest outage ended; NULL if none has\n"
     "  PRIMARY KEY (subject, start_us)\n"
     ") WITHOUT ROWID;\n"
     "CREATE INDEX periods_by_end ON periods (end_us) WHERE end_us IS NOT NULL;\n"
@@ -49,9 +50,11 @@ static const char tables[] =
     "  admin INTEGER NOT NULL, -- 1: admin-down, which is no failure\n"
     "  suspect INTEGER NOT NULL,\n"
     "  removed INTEGER NOT NULL DEFAULT 0, -- 1: it ended because its subject was removed\n"
-    "  incident INTEGER\n"
+    "  incident INTEGER,\n"
+    "  volume INTEGER AS (outage >> 18) -- keeps what a storm adds to an index in few pages\n"
     ");\n"
-    "CREATE INDEX outages_by_subject ON outages (subject);\n"
+    "CREATE INDEX outages_by_subject ON outages (volume, subject);\n"
+    "CREATE INDEX outages_lasting ON outages (subject) WHERE end_us IS NULL;\n"
     "CREATE INDEX outages_by_incident ON outages (incident) WHERE incident IS NOT NULL;\n"
     "CREATE INDEX outages_by_time ON outages (length(end_us - start_us), start_us);\n"
 
@@ -98,7 +101,12 @@ static const char tables[] =
     "CREATE VIEW unwatched (start_us, end_us, reason) AS\n"
     "  SELECT * FROM (\n"
     "    SELECT end_us, lead(start_us) OVER (ORDER BY start_us), ending FROM watched)\n"
-    "  WHERE ending IS NOT NULL;\n";
+    "  WHERE ending IS NOT NULL;\n"
+
+    /* Told that volumes are few, SQLite looks for a subject in each of them, in any query. */
+    "ANALYZE sqlite_schema;\n"
+    "INSERT INTO sqlite_stat1 VALUES ('outages', 'outages_by_subject', '100000000 250000 3');\n"
+    "ANALYZE sqlite_schema;\n";
 
 static enum tb_schema judge_failure(sqlite3 *db, const char *path, struct tb_error *error)
 {

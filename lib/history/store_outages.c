@@ -5,23 +5,38 @@
 #include "history/causes.h"
 #include "history/store_state.h"
 
-struct latest {
+struct lasting {
     int64_t outage; /* 0 if there is none */
-    int64_t start_us, end_us, down_us, incident;
-    bool lasts, admin;
+    int64_t subject, start_us, down_us, incident;
+    bool admin;
 };
 
-static struct latest latest_of(struct tb_store *store, int64_t subject)
+/* A subject's present period. */
+struct period {
+    bool heard;
+    int64_t clear_us; /* nothing may begin or end before this */
+};
+
+static struct lasting lasting_of(struct tb_store *store, int64_t subject)
 {
     if (!TB_SQL(store,
-                "SELECT outage, start_us, end_us, start_us + detection_us, incident, admin "
-                "FROM outages WHERE subject = ? ORDER BY outage DESC LIMIT 1",
+                "SELECT outage, start_us, start_us + detection_us, incident, admin FROM outages "
+                "INDEXED BY outages_lasting WHERE subject = ? AND end_us IS NULL",
                 subject))
-        return (struct latest){0};
-    return (struct latest){tb_sql_column(store, 0),     tb_sql_column(store, 1),
-                           tb_sql_column(store, 2),     tb_sql_column(store, 3),
-                           tb_sql_column(store, 4),     tb_sql_column(store, 2) == TB_SQL_NULL,
-                           tb_sql_column(store, 5) != 0};
+        return (struct lasting){0};
+    return (struct lasting){tb_sql_column(store, 0), subject,
+                            tb_sql_column(store, 1), tb_sql_column(store, 2),
+                            tb_sql_column(store, 3), tb_sql_column(store, 4) != 0};
+}
+
+static struct period period_of(struct tb_store *store, int64_t subject)
+{
+    if (!TB_SQL(store,
+                "SELECT heard_us NOT NULL, coalesce(repaired_us, heard_us, start_us) FROM periods "
+                "WHERE subject = ? AND end_us IS NULL",
+                subject))
+        return (struct period){0};
+    return (struct period){tb_sql_column(store, 0) != 0, tb_sql_column(store, 1)};
 }
 
 void tb_store_flush_tally(struct tb_store *store)
@@ -68,14 +83,16 @@ static void count_outage(struct tb_store *store, int64_t incident, bool of_sessi
 }
 
 /* Returns the end. */
-static int64_t end_outage(struct tb_store *store, const struct latest *latest, int64_t time_us,
+static int64_t end_outage(struct tb_store *store, const struct lasting *lasting, int64_t time_us,
                           bool removed)
 {
-    int64_t end_us = tb_later(time_us, latest->start_us);
-    TB_SQL(store, "UPDATE outages SET end_us = ?2, removed = ?3 WHERE outage = ?1", latest->outage,
+    int64_t end_us = tb_later(time_us, lasting->start_us);
+    TB_SQL(store, "UPDATE outages SET end_us = ?2, removed = ?3 WHERE outage = ?1", lasting->outage,
            end_us, removed);
-    if (latest->incident != TB_SQL_NULL)
-        tally_of(store, latest->incident)->lasting--;
+    TB_SQL(store, "UPDATE periods SET repaired_us = ?2 WHERE subject = ?1 AND end_us IS NULL",
+           lasting->subject, end_us);
+    if (lasting->incident != TB_SQL_NULL)
+        tally_of(store, lasting->incident)->lasting--;
     return end_us;
 }
 
@@ -89,31 +106,28 @@ static void set_heard(struct tb_store *store, int64_t subject, int64_t time_us)
 
 void tb_store_up(struct tb_store *store, int64_t subject, const struct tb_note *note)
 {
-    struct latest latest = latest_of(store, subject);
+    struct lasting lasting = lasting_of(store, subject);
+    int64_t since_us = note->up.since_us;
     /* The daemon may have been killed before it saved the Down, and then its time is too early. */
-    if (latest.lasts)
-        end_outage(store, &latest,
-                   note->up.since_us >= latest.down_us ? note->up.since_us : note->time_us, false);
-    set_heard(store, subject, note->up.since_us);
+    if (lasting.outage != 0)
+        end_outage(store, &lasting, since_us >= lasting.down_us ? since_us : note->time_us, false);
+    else
+        set_heard(store, subject, since_us);
 }
 
 void tb_store_down(struct tb_store *store, int64_t subject, const struct tb_note *note)
 {
     bool admin = note->flags & TB_NOTE_ADMIN;
-    struct latest latest = latest_of(store, subject);
-    if ((latest.lasts && latest.admin == admin) ||
-        !TB_SQL(store,
-                "SELECT start_us, heard_us FROM periods WHERE subject = ? AND end_us IS NULL",
-                subject))
+    struct lasting lasting = lasting_of(store, subject);
+    if (lasting.outage != 0 && lasting.admin == admin)
         return;
-    int64_t heard_us = tb_sql_column(store, 1);
-    if (heard_us == TB_SQL_NULL && note->flags & TB_NOTE_IF_HEARD)
+    struct period period = period_of(store, subject);
+    if (!period.heard && note->flags & TB_NOTE_IF_HEARD)
         return;
-    int64_t start_us = tb_later(tb_later(note->down.start_us, latest.end_us),
-                                tb_later(tb_sql_column(store, 0), heard_us));
-    if (latest.lasts)
-        start_us = end_outage(store, &latest, start_us, false);
-    if (heard_us == TB_SQL_NULL)
+    int64_t start_us = tb_later(note->down.start_us, period.clear_us);
+    if (lasting.outage != 0)
+        start_us = end_outage(store, &lasting, start_us, false);
+    if (!period.heard)
         set_heard(store, subject, start_us);
 
     int64_t incident = note->down.incident != 0
@@ -129,39 +143,33 @@ void tb_store_down(struct tb_store *store, int64_t subject, const struct tb_note
         count_outage(store, incident, note->slot >= TB_SUBJECT_SESSION, true, start_us, 1);
 }
 
-static void end_period(struct tb_store *store, int64_t subject, int64_t time_us)
+/* Returns the end. */
+static int64_t end_period(struct tb_store *store, int64_t subject, int64_t time_us, bool removed)
 {
-    TB_SQL(store,
-           "UPDATE periods SET end_us = max(coalesce(heard_us, start_us), ?2) "
-           "WHERE subject = ?1 AND end_us IS NULL",
-           subject, time_us);
+    struct lasting lasting = lasting_of(store, subject);
+    time_us = lasting.outage != 0 ? end_outage(store, &lasting, time_us, removed)
+                                  : tb_later(time_us, period_of(store, subject).clear_us);
+    TB_SQL(store, "UPDATE periods SET end_us = ?2 WHERE subject = ?1 AND end_us IS NULL", subject,
+           time_us);
+    return time_us;
 }
 
 /* A period is unheard only at its start, so another begins. */
 void tb_store_unheard(struct tb_store *store, int64_t subject, const struct tb_note *note)
 {
-    if (!TB_SQL(store,
-                "SELECT heard_us FROM periods "
-                "WHERE subject = ? AND end_us IS NULL AND heard_us IS NOT NULL",
-                subject))
+    if (!period_of(store, subject).heard)
         return;
-    int64_t time_us = tb_later(note->time_us, tb_sql_column(store, 0));
-    struct latest latest = latest_of(store, subject);
-    if (latest.lasts && !latest.admin && note->flags & TB_NOTE_FOUND)
+    struct lasting lasting = lasting_of(store, subject);
+    if (lasting.outage != 0 && !lasting.admin && note->flags & TB_NOTE_FOUND)
         return;
-    time_us = latest.lasts ? end_outage(store, &latest, time_us, false)
-                           : tb_later(time_us, latest.end_us);
-    end_period(store, subject, time_us);
+    int64_t time_us = end_period(store, subject, note->time_us, false);
     TB_SQL(store, "INSERT OR REPLACE INTO periods (subject, start_us) VALUES (?, ?)", subject,
            time_us);
 }
 
 void tb_store_retire(struct tb_store *store, int64_t subject, int64_t time_us)
 {
-    struct latest latest = latest_of(store, subject);
-    end_period(store, subject,
-               latest.lasts ? end_outage(store, &latest, time_us, true)
-                            : tb_later(time_us, latest.end_us));
+    end_period(store, subject, time_us, true);
 }
 
 void tb_store_move(struct tb_store *store, const struct tb_note *note)

@@ -139,9 +139,10 @@ def test_the_manuals_examples_are_true(replayed):
             [("news", 1, 1.0), ("sport", 1, 1.0)],
             [("via", "p1-p3", 1, 2)],
             [("news-a",), ("sport",)]]
-        for (table,) in db.execute("SELECT name FROM sqlite_schema WHERE type IN ('table', 'view')"):
+        for (table,) in db.execute("SELECT name FROM sqlite_schema "
+                                   "WHERE type != 'index' AND name NOT LIKE 'sqlite%'"):
             row = re.search(rf"^\| `{table}` .*", manual, re.M)[0]
-            for column in db.execute(f"PRAGMA table_info({table})"):
+            for column in db.execute(f"PRAGMA table_xinfo({table})"):
                 assert f"`{column[1]}`" in row
 
 

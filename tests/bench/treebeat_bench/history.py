@@ -86,8 +86,10 @@ def fill(state: Path, count: int) -> int:
         db.execute("PRAGMA journal_mode = OFF")
         indexes = db.execute("SELECT name, sql FROM sqlite_schema "
                              "WHERE tbl_name = 'outages' AND type = 'index'").fetchall()
+        statistics = db.execute("SELECT * FROM sqlite_stat1").fetchall()  # go with their index
         db.executescript("".join(f"DROP INDEX {name};" for name, _ in indexes) +
                          "DELETE FROM outages; DELETE FROM incidents; DELETE FROM causes")
+        db.executemany("INSERT INTO sqlite_stat1 VALUES (?, ?, ?)", statistics)
         db.execute(FILL, {"count": count, "paths": PATHS, "first": first_us,
                           "step": DAYS * DAY_US // (count // 100)})
         db.executescript("".join(f"{sql};" for _, sql in indexes) + f"""

@@ -78,4 +78,33 @@ TEST_F(Choosing, AStatusIsTheLastThatIsKnown)
               (Lines{"b[1]", "d"}));
 }
 
+TEST_F(Choosing, AUsersOwnQueryForOnePathReadsOnlyItsOutages)
+{
+    Lines plan = ask("EXPLAIN QUERY PLAN SELECT * FROM subjects JOIN outages USING (subject) "
+                     "WHERE path = 'a'");
+    ASSERT_EQ(plan.size(), 2u);
+    EXPECT_NE(plan[1].find("outages_by_subject (ANY(volume) AND subject=?)"), std::string::npos)
+        << plan[1];
+}
+
+using ChoosingMany = Recorded;
+
+TEST_F(ChoosingMany, GivesTheSameAsChoosingFew)
+{
+    record("tails: [{name: many, labels: 1000-2999}, {name: few, labels: 3000}]\n");
+    play({1000, 2999, 3000}, TB_SECOND);
+    network.run(TB_SECOND);
+    stop();
+    for (int64_t since_us : {0, 1}) {
+        for (const char *name : {"many", "few"}) {
+            tb_selection selection{since_us, TB_HISTORY_END, {{{name}, 1}}};
+            tb_history *history = tb_history_open(dir.c_str(), &selection, &error);
+            ASSERT_NE(history, nullptr) << error.text;
+            EXPECT_EQ(rows_of(history->db, "SELECT count(*) FROM chosen_outages"),
+                      Lines{name[0] == 'm' ? "2" : "1"});
+            tb_history_close(history);
+        }
+    }
+}
+
 } // namespace
