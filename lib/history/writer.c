@@ -19,8 +19,7 @@
 #define STORE_PAUSE_MS 50
 #define RETRY_MS 1000
 #define PATIENCE_MS 1000 /* with someone's short transaction, before it is called a failure */
-#define TRACK_NICENESS 5
-#define STORE_NICENESS 10
+#define NICENESS 5
 #define LAST_STEPS 16
 #define FINISH_WAIT_S 8
 #define BATCH_BYTES (512 << 10)
@@ -155,7 +154,7 @@ static bool has_work(const struct tb_writer *writer)
 static void *run_tracker(void *context)
 {
     struct tb_writer *writer = context;
-    setpriority(PRIO_PROCESS, gettid(), TRACK_NICENESS);
+    setpriority(PRIO_PROCESS, gettid(), NICENESS);
     while (!TB_OBSERVE(writer->stopping)) {
         if (!track(writer))
             usleep(TRACK_PAUSE_MS * 1000);
@@ -172,7 +171,7 @@ static void *run_store(void *context)
     struct tb_writer *writer = context;
     struct tb_error error;
     int64_t well_ms = tb_steady_ms(), retry_ms = 0;
-    setpriority(PRIO_PROCESS, gettid(), STORE_NICENESS);
+    setpriority(PRIO_PROCESS, gettid(), NICENESS);
     while (!TB_OBSERVE(writer->tracker_stopped)) {
         bool due = has_work(writer) && tb_steady_ms() >= retry_ms;
         bool failed = due && !tb_store_step(writer->store, &error);

@@ -104,7 +104,8 @@ def test_a_later_capture_goes_on_and_an_earlier_one_is_refused(replayed):
     replayed.play(60_000)
     assert replayed.json("history", "--path", "films")[0]["end_us"] == START_US + 60_000_000
     assert "Unwatched for 57s, in 1 gap" in replayed.cli("history").stdout
-    assert "Nothing was being watched" in replayed.cli("incidents", "--at", "2023-11-14 22:14").stdout
+    within = replayed.cli("incidents", "--at", "2023-11-14 22:14")
+    assert "Nothing was being watched" in within.stdout
 
 
 @pytest.mark.parametrize("zone, text", [
@@ -247,7 +248,7 @@ def test_a_daemon_runs_on_with_a_newer_or_damaged_file_or_none(lab):
 
     file.write_bytes(before := b"rubbish" * 1000)
     daemon.start()
-    wait_for(lambda: "history.db.damaged-1" in alarms(daemon).get("history-damaged", ""), "the alarm")
+    wait_for(lambda: "db.damaged-1" in alarms(daemon).get("history-damaged", ""), "the alarm")
     assert file.with_name("history.db.damaged-1").read_bytes() == before
     assert daemon.json("history") == []
 

@@ -17,6 +17,7 @@ PATHS = 100_000
 DAYS = 300
 DAY_US = 86_400_000_000
 PATIENCE_SECONDS = 120
+IDLE_SECONDS = 0.5
 
 # Incidents of 100 outages, spread evenly. Lengths are from 30 ms to three days.
 FILL = """
@@ -45,15 +46,16 @@ def daemon(lab: Lab, state: Path, count: int,
 
 
 def number(state: Path, sql: str) -> int:
+    uri = f"file:{state}/history.db?mode=ro"
     try:
-        with contextlib.closing(sqlite3.connect(f"file:{state}/history.db?mode=ro", uri=True)) as db:
+        with contextlib.closing(sqlite3.connect(uri, uri=True)) as db:
             return int(db.execute(sql).fetchone()[0] or 0)
     except sqlite3.OperationalError:  # it is still being made
         return 0
 
 
 def wait_until_idle(process: Process) -> None:
-    """Until the history's threads have used next to no time for half a second."""
+    """Until the history's threads have used next to no time for a while."""
     def used_ns() -> int:
         return sum(int((task / "schedstat").read_text().split()[0])
                    for task in Path(f"/proc/{process.popen.pid}/task").iterdir()
@@ -61,7 +63,7 @@ def wait_until_idle(process: Process) -> None:
 
     def is_idle() -> bool:
         before_ns = used_ns()
-        time.sleep(0.5)
+        time.sleep(IDLE_SECONDS)
         return used_ns() - before_ns < 5_000_000
 
     process.wait_until(is_idle, PATIENCE_SECONDS)
@@ -102,8 +104,9 @@ def fill(state: Path, count: int) -> int:
 
 def query_ms(lab: Lab, state: Path, *words: str) -> float:
     started = time.perf_counter()
-    done = subprocess.run([lab.build / "app/treebeat/treebeat", "--state-dir", state, "--json", *words],
-                          capture_output=True, text=True, timeout=PATIENCE_SECONDS)
+    done = subprocess.run(
+        [lab.build / "app/treebeat/treebeat", "--state-dir", state, "--json", *words],
+        capture_output=True, text=True, timeout=PATIENCE_SECONDS)
     elapsed = time.perf_counter() - started
     if done.returncode != 0 or not json.loads(done.stdout):
         raise BenchError(f"{' '.join(words)} found nothing: {done.stderr}")
@@ -150,10 +153,12 @@ def start(lab: Lab, result: Result) -> None:
             with daemon(lab, state, 1_000_000, history) as process:
                 result.add(f"{name}: answers after", [time.monotonic() - started], "s")
                 wait_until_idle(process)
+                seconds = time.monotonic() - started - IDLE_SECONDS
                 if history == "on":
-                    result.add(f"{name}: has every path after", [time.monotonic() - started - 0.5], "s")
+                    result.add(f"{name}: has every path after", [seconds], "s")
                 result.add(f"{name}: private memory", [process.private_bytes() / 2**20], "MiB")
         if number(state, "SELECT count(*) FROM periods WHERE end_us IS NULL") != 1_000_000:
             raise BenchError("the history does not have each path once")
-        result.add("the file", [number(state, "SELECT page_count * page_size FROM pragma_page_count, "
-                                              "pragma_page_size") / 2**20], "MiB")
+        size = number(state, "SELECT page_count * page_size "
+                             "FROM pragma_page_count, pragma_page_size")
+        result.add("the file", [size / 2**20], "MiB")

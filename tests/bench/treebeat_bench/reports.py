@@ -22,7 +22,8 @@ WITH RECURSIVE n (i) AS (VALUES (1) UNION ALL SELECT i + 1 FROM n WHERE i < {{pa
 INSERT INTO subjects (subject, name, path, port, label, tags)
   SELECT i, 'tv', 'lsp-' || i, 'core', i + 15, json_object('service', 's' || (i % 997),
     'via', json_array('p' || (i / 10000), 'link' || (i / 100), 'pe' || (i % 500))) FROM n;
-INSERT INTO periods SELECT subject, {START_US}, {START_US}, NULL FROM subjects;
+INSERT INTO periods (subject, start_us, heard_us)
+  SELECT subject, {START_US}, {START_US} FROM subjects;
 INSERT INTO incidents SELECT subject / 100, {START_US} + subject * 2500000,
   {START_US} + subject * 2500000 + 1000000 + subject * 7919 % 1000003 * 1000, 100, 0, 0, 0
   FROM subjects WHERE subject % 100 = 0;

@@ -1,4 +1,6 @@
 // What the history says of what happened.
+#include <random>
+
 #include "history/recorded.h"
 
 namespace
@@ -242,6 +244,57 @@ TEST_F(History, APeerThatIsRemovedWhileStoppedEndsAfterAWhile)
     stop_and_start(PLAIN);
     network.run(61 * TB_SECOND);
     EXPECT_EQ(outages(), Lines{"r 900 7000 control-expiry removed"});
+}
+
+TEST_F(History, AHeadHasTheOutageOfATailThatSaysItLostTheTree)
+{
+    ports = "";
+    record(host(1, "heads: [{name: out, labels: 1000, interval: 100ms, track: notify}]"));
+    network.add(host(2, "tails: [{name: tv, labels: 1000, notify: until-acked}]"));
+    network.run(3 * TB_SECOND);
+    network.passes = [](const Node &, const Node &, const Sent &sent) {
+        return sent.frame[12] != 0x88;
+    };
+    network.run(3 * TB_SECOND);
+    const char clients[] = "SELECT type, peer, label, start_us < end_us FROM outages "
+                           "JOIN subjects USING (subject)";
+    EXPECT_EQ(ask(clients), Lines{"client 192.0.2.2 1000 -"});
+    network.passes = nullptr;
+    network.run(3 * TB_SECOND);
+    EXPECT_EQ(ask("SELECT end_us NOT NULL, removed FROM outages"), Lines{"1 0"});
+}
+
+// Cuts overlap and timers differ, so outages are moved from one incident to another.
+TEST_F(History, TheRowsOfIncidentsAgreeWithTheirOutagesThroughRandomCuts)
+{
+    const unsigned paths = 60, links = 6, ticks_apart[] = {1, 3, 10, 20, 40};
+    std::string csv = "name,label,via\n";
+    for (unsigned i = 0; i < paths; i++)
+        csv += "p" + std::to_string(i) + "," + std::to_string(1000 + i) + ",l" +
+               std::to_string(i % links) + "\n";
+    record(listing(csv));
+    std::mt19937 random(1);
+    std::vector<unsigned> cut_until(links);
+    for (unsigned tick = 0; tick < 1500; tick++) {
+        for (unsigned &until : cut_until)
+            until = tick > until + 50 && random() % 40 == 0 ? tick + 130 : until;
+        for (unsigned i = 0; i < paths; i++) {
+            Bfd head;
+            head.tx_us = 10000 * ticks_apart[i % 5];
+            if (tick >= cut_until[i % links] && (tick + i) % ticks_apart[i % 5] == 0)
+                node->receive(on_lsp(1000 + i, head));
+        }
+        network.run(10 * TB_MS);
+    }
+    stop();
+    EXPECT_EQ(ask("SELECT count(*) FROM outages"), Lines{std::to_string(flaps(*node))});
+    EXPECT_GT(flaps(*node), 300u);
+    EXPECT_EQ(ask("SELECT incident, paths, lasting, end_us FROM incidents ORDER BY 1"),
+              ask("SELECT incident, count(*), sum(end_us IS NULL), "
+                  "iif(count(end_us) = count(*), max(end_us), NULL) FROM outages GROUP BY 1"));
+    EXPECT_EQ(ask("SELECT a.outage FROM outages AS a JOIN outages AS b USING (subject) "
+                  "WHERE a.outage < b.outage AND coalesce(a.end_us > b.start_us, 1)"),
+              Lines{});
 }
 
 } // namespace
