@@ -260,7 +260,8 @@ TEST_F(History, AHeadHasTheOutageOfATailThatSaysItLostTheTree)
                            "JOIN subjects USING (subject)";
     EXPECT_EQ(ask(clients), Lines{"client 192.0.2.2 1000 -"});
     network.passes = nullptr;
-    network.run(3 * TB_SECOND);
+    network.run(TB_SECOND);
+    ASSERT_TRUE(command(*node, "poll", "out").ok); // as a tail does not report its recovery
     EXPECT_EQ(ask("SELECT end_us NOT NULL, removed FROM outages"), Lines{"1 0"});
 }
 
