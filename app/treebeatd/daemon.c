@@ -300,8 +300,10 @@ static void stop(struct daemon *daemon)
         tb_log(&daemon->lines, "%s", error.text);
     if (daemon->log)
         log_stop(daemon->log);
-    if (daemon->engine)
+    if (daemon->engine) {
+        tb_taps_give_up(daemon->engine);
         tb_engine_destroy(daemon->engine);
+    }
     hardware_close(&daemon->hardware);
     state_dir_leave(&daemon->state_dir);
     run_dir_leave(&daemon->run_dir);

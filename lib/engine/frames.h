@@ -32,6 +32,8 @@ bool tb_lsp_send_ping(struct tb_engine *engine, tb_ref ref, uint16_t udp_port,
 
 /* Opens the tap of every port that has one. */
 bool tb_taps_open(struct tb_engine *engine, struct tb_error *error);
+/* Those that it made will go with the engine. Without this they stay, for the next daemon. */
+void tb_taps_give_up(struct tb_engine *engine);
 /* -1 if the port has none. */
 int tb_tap_fd(const struct tb_engine *engine, unsigned port);
 enum tb_drop tb_tap_to_kernel(struct tb_engine *engine, const struct tb_parcel *parcel);

@@ -117,7 +117,8 @@ struct tb_engine {
     struct tb_host *host;
     struct tb_shard_book *shards;
     struct tb_device_book *devices;
-    int *taps; /* by port; -1 for none */
+    int *taps;                    /* by port; -1 for none */
+    bool made_taps[TB_PORTS_MAX]; /* by us, rather than found */
     LIST_HEAD(, tb_observer) observers;
     struct tb_alarms alarms;
     uint64_t drops[TB_DROP_COUNT];

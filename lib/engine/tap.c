@@ -16,11 +16,21 @@ bool tb_taps_open(struct tb_engine *engine, struct tb_error *error)
         const char *name = engine->config->ports[port].tap;
         if (name[0] == '\0')
             continue;
-        if ((engine->taps[port] = tb_tap_open(name, &engine->plane.ports[port].mac, error)) < 0)
+        engine->taps[port] =
+            tb_tap_open(name, &engine->plane.ports[port].mac, &engine->made_taps[port], error);
+        if (engine->taps[port] < 0)
             return false;
         tb_tap_follow_link(engine, port);
     }
     return true;
+}
+
+void tb_taps_give_up(struct tb_engine *engine)
+{
+    for (unsigned port = 0; port < engine->config->port_count; port++) {
+        if (engine->taps[port] >= 0 && engine->made_taps[port])
+            tb_tap_remove_on_close(engine->taps[port]);
+    }
 }
 
 int tb_tap_fd(const struct tb_engine *engine, unsigned port)

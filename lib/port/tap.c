@@ -40,7 +40,18 @@ static bool bring_up(int fd, struct ifreq *request, const struct tb_mac *mac,
     return done;
 }
 
-int tb_tap_open(const char *name, const struct tb_mac *mac, struct tb_error *error)
+/* Any user may attach to an idle tap that has no owner. */
+static bool make_lasting(int fd, const char *name, bool *made, struct tb_error *error)
+{
+    struct ifreq found = {0};
+    *made = ioctl(fd, TUNGETIFF, &found) == 0 && !(found.ifr_flags & IFF_PERSIST);
+    if (!*made || (ioctl(fd, TUNSETOWNER, (unsigned long)geteuid()) == 0 &&
+                   ioctl(fd, TUNSETPERSIST, 1UL) == 0))
+        return true;
+    return tb_fail(error, "tap %s: cannot make it persistent: %s", name, strerror(errno));
+}
+
+int tb_tap_open(const char *name, const struct tb_mac *mac, bool *made, struct tb_error *error)
 {
     /* The kernel would take an empty name, or one with %, as a pattern. */
     size_t size = strlen(name);
@@ -57,10 +68,16 @@ int tb_tap_open(const char *name, const struct tb_mac *mac, struct tb_error *err
     }
     struct ifreq request = {0};
     memcpy(request.ifr_name, name, size + 1);
-    if (attach(fd, &request, error) && bring_up(fd, &request, mac, error))
+    if (attach(fd, &request, error) && bring_up(fd, &request, mac, error) &&
+        make_lasting(fd, name, made, error))
         return fd;
     close(fd);
     return -1;
+}
+
+void tb_tap_remove_on_close(int fd)
+{
+    ioctl(fd, TUNSETPERSIST, 0UL);
 }
 
 bool tb_tap_set_carrier(int fd, bool up)

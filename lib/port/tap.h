@@ -8,9 +8,10 @@
 
 /*
  * Returns a non-blocking descriptor that reads and writes whole Ethernet frames, or -1. The
- * interface is up, has carrier, and goes when the descriptor is closed, unless it was made
- * beforehand with `ip tuntap add`.
+ * interface is up and has carrier. It outlives the descriptor, with its addresses but no carrier.
+ * `made` is false if it was there already.
  */
-int tb_tap_open(const char *name, const struct tb_mac *mac, struct tb_error *error);
+int tb_tap_open(const char *name, const struct tb_mac *mac, bool *made, struct tb_error *error);
+void tb_tap_remove_on_close(int fd);
 bool tb_tap_set_carrier(int fd, bool up);
 bool tb_tap_set_mac(int fd, const struct tb_mac *mac);

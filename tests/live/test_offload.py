@@ -148,6 +148,32 @@ def test_a_restart_of_bfdd_causes_no_flap(rig, how):
     assert rig.drops() + rig.drops(rig.far_frr) == drops
 
 
+def test_the_taps_outlive_a_killed_daemon_so_bfdd_sees_the_failure(rig):
+    def addresses():
+        return rig.host.run("ip", "-o", "address", "show", "scope", "global").stdout
+
+    before = addresses()
+    rig.daemon.process.kill()
+    rig.daemon.process.wait()
+    try:
+        assert addresses() == before
+        assert " user root" in rig.host.run("ip", "-d", "link", "show", "tap0").stdout
+        wait_for(lambda: all(each["status"] == "down" for each in rig.frr.bfd_peers().values()),
+                 "bfdd to say Down")
+    finally:
+        rig.daemon.start()
+    rig.wait_up()
+
+
+def test_a_clean_exit_removes_only_the_taps_that_the_daemon_made(lab):
+    host = lab.host("us")
+    lab.link(host, "eth0", lab.host("far"), "eth0")
+    host.ip("tuntap add tap11 mode tap")
+    lab.daemon("treebeat", OURS % (lab.dir / "nobody.sock"), host).stop()
+    links = host.run("ip", "-o", "link").stdout
+    assert "tap11:" in links and "tap0:" not in links
+
+
 def test_many_sessions_all_arrive_and_their_counters_can_be_listed(lab):
     """Left to itself, bfdd 8 sends 58, and drops the link at the 103rd counter."""
     host, count = lab.host("us"), 150

@@ -248,10 +248,12 @@ TEST_F(Linux, ATapCarriesFramesAndFollowsItsCarrier)
 {
     tb_mac mac = {{2, 0, 0, 0, 0, 9}};
     tb_error error = {};
-    int fd = tb_tap_open("tap7", &mac, &error);
+    bool made = false;
+    int fd = tb_tap_open("tap7", &mac, &made, &error);
     if (fd < 0 && strstr(error.text, "/dev/net/tun"))
         GTEST_SKIP() << error.text;
     ASSERT_GE(fd, 0) << error.text;
+    EXPECT_TRUE(made);
     EXPECT_TRUE(link_shows("tap7", "ether 02:00:00:00:00:09"));
     uint8_t frame[TB_FRAME_MAX];
     EXPECT_EQ(read(fd, frame, sizeof(frame)), -1);
@@ -265,7 +267,11 @@ TEST_F(Linux, ATapCarriesFramesAndFollowsItsCarrier)
     EXPECT_FALSE(link_shows("tap7", "LOWER_UP"));
 
     for (const char *name : {"tap7", "near", "", "tap%d", "a-name-far-too-long"})
-        EXPECT_EQ(tb_tap_open(name, &mac, &error), -1) << name;
+        EXPECT_EQ(tb_tap_open(name, &mac, &made, &error), -1) << name;
+    close(fd);
+    ASSERT_GE(fd = tb_tap_open("tap7", &mac, &made, &error), 0) << error.text;
+    EXPECT_FALSE(made);
+    tb_tap_remove_on_close(fd);
     close(fd);
     EXPECT_EQ(if_nametoindex("tap7"), 0U);
 }
