@@ -32,7 +32,10 @@ static void receive(struct tb_queue *queue, struct tb_burst *burst)
     unsigned count = tb_min(tb_min(TB_BURST, stream->allowed), stream->count - stream->next);
     const uint8_t *frame = (uint8_t *)stream->arena.base + stream->next * stream->stride;
     for (unsigned i = 0; i < count; i++, frame += stream->stride) {
-        burst->frames[i] = (struct tb_frame){.data = frame, .size = stream->frame_size};
+        burst->frames[i].data = frame;
+        burst->frames[i].size = stream->frame_size;
+        burst->frames[i].vlan = 0;
+        burst->frames[i].service_tag = burst->frames[i].cut = false;
         /* A driver has just written the frames that it gives, so the next are fetched now. */
         __builtin_prefetch(frame + TB_BURST * stream->stride);
         __builtin_prefetch(frame + TB_BURST * stream->stride + TB_CACHE_LINE);
