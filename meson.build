@@ -8,6 +8,11 @@ project('treebeat', 'c',
 cc = meson.get_compiler('c')
 add_project_arguments('-D_GNU_SOURCE', '-DTB_VERSION="@0@"'.format(meson.project_version()),
   language: 'c')
+# For the folders that run on every round, whose comparisons guide no fuzzer and take half its time.
+loop_args = get_option('fuzz') ? [
+  '-O2', '-fno-sanitize-coverage=trace-cmp,stack-depth,indirect-calls',
+  '-fno-sanitize=null,object-size', # ASan sees these too
+] : []
 if get_option('fuzz')
   add_project_arguments('-fsanitize=fuzzer-no-link',
     '-fsanitize-coverage-ignorelist=' + meson.project_source_root() / 'tests/fuzz/untraced.txt',

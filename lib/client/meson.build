@@ -14,7 +14,7 @@ client_sources = files(
 
 # Of the other folders it uses only headers, so that it alone needs position-independent code.
 client_static = static_library('tb_client', client_sources, include_directories: lib_include,
-  dependencies: jansson, pic: true, gnu_symbol_visibility: 'hidden')
+  c_args: loop_args, dependencies: jansson, pic: true, gnu_symbol_visibility: 'hidden')
 client_dep = declare_dependency(link_with: client_static, include_directories: lib_include,
   dependencies: [export_dep, jansson])
 

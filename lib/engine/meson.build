@@ -31,6 +31,6 @@ engine_sources = files(
 engine_needs = [host_dep, worker_dep, client_dep, config_dep]
 engine_dep = declare_dependency(
   link_with: static_library('tb_engine', engine_sources, include_directories: lib_include,
-                            dependencies: engine_needs),
+                            c_args: loop_args, dependencies: engine_needs),
   include_directories: lib_include,
   dependencies: engine_needs)

@@ -102,7 +102,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     if (size > REQUEST_MAX || memmem(data, size, "hush", 4))
         return -1;
-    struct rig *rig = rig_begin(&(struct rig_options){SETTINGS, ENTRIES, 1, on_sent});
+    struct rig *rig =
+        rig_begin(&(struct rig_options){SETTINGS, ENTRIES, 1, on_sent, .edits = true});
     for (unsigned clients = 0; clients < CLIENTS_MAX && size > 0; clients++) {
         const uint8_t *newline = memchr(data, '\n', size);
         size_t length = newline ? (size_t)(newline - data) : size;
@@ -117,5 +118,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         rig_run(pass * TB_SECOND);
     }
     RIG_REQUIRE(tb_api_request_count(rig->api) == 0);
+    rig_end();
     return 0;
 }

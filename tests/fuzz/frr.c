@@ -98,5 +98,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         entries += tb_entry_view(rig->engine, i).config != NULL;
     RIG_REQUIRE(entries == 1);
     tb_frr_stop(frr);
+    rig_end();
     return 0;
 }

@@ -12,6 +12,9 @@
 #define RECORD_HEADER_SIZE 4
 #define RECORDS_MAX 32
 #define ROUTER_PORT 50000
+#define JUMBO_PAD 9120 /* a short message then just fits the greatest MTU */
+#define PAD_TLV 3
+#define PAD_COPY 2
 #define SESSIONS_MAX 11 /* what the entries below allow: 2 * 2 + 1 + 1 + 1 + 2 + 1 + 1 */
 
 enum way {
@@ -20,6 +23,7 @@ enum way {
     WAY_OFF_LINK = 0x10,
     WAY_WORKER = 0x20,
     WAY_TO_INGRESS = 0x40, /* routed, to the port from which our ingress pings */
+    WAY_JUMBO = 0x80,      /* with a long Pad TLV at its end, which a reply is to copy */
 };
 
 static const uint32_t labels[] = {TB_LABEL_IMPLICIT_NULL, 100, 101, 102, 103, 104, 105, 0};
@@ -95,7 +99,7 @@ static void deliver(uint8_t way, const uint8_t *message, size_t size)
     bool ipv6 = way & WAY_IPV6, routed = way & WAY_TO_INGRESS;
     struct tb_encap encap = {
         .labels = {labels[way & WAY_LABEL]},
-        .label_count = !routed,
+        .label_count = !routed || labels[way & WAY_LABEL] == 0,
         .src_mac = {{2, 0, 0, 0, 0, 9}},
         .dst_mac = RIG_MAC,
         .src_port = routed ? TB_UDP_LSP_PING : ROUTER_PORT,
@@ -104,7 +108,14 @@ static void deliver(uint8_t way, const uint8_t *message, size_t size)
     };
     tb_addr_parse(sources[ipv6][(way & WAY_OFF_LINK) != 0], &encap.src);
     tb_addr_parse(destinations[ipv6][routed], &encap.dst);
-    uint8_t frame[TB_FRAME_MAX + TB_ENCAP_OVERHEAD];
+    static uint8_t padded[TB_FRAME_MAX + JUMBO_PAD], frame[sizeof(padded) + TB_ENCAP_OVERHEAD];
+    if (way & WAY_JUMBO) {
+        memcpy(padded, message, size);
+        memset(padded + size, PAD_COPY, JUMBO_PAD);
+        tb_put32(padded + size, PAD_TLV << 16 | (JUMBO_PAD - 4));
+        message = padded;
+        size += JUMBO_PAD;
+    }
     rig_receive((way & WAY_WORKER) != 0, frame, tb_encap_build(&encap, message, size, frame));
 }
 
@@ -125,5 +136,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         data = message + length;
         size -= RECORD_HEADER_SIZE + length;
     }
+    rig_end();
     return 0;
 }

@@ -1,5 +1,6 @@
 rig_needs = declare_dependency(include_directories: '../unit', dependencies: api_dep)
-rig_dep = declare_dependency(link_whole: static_library('rig', 'rig.c', dependencies: rig_needs),
+rig_dep = declare_dependency(link_whole: static_library('rig', 'rig.c', c_args: loop_args,
+                                                        dependencies: rig_needs),
                              dependencies: rig_needs)
 
 # Target NAME is built from NAME.c, and seeded from seeds/NAME.

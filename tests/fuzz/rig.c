@@ -1,5 +1,6 @@
 #include "rig.h"
 
+#include <sanitizer/asan_interface.h>
 #include <sanitizer/lsan_interface.h>
 #include <signal.h>
 #include <stdio.h>
@@ -7,10 +8,12 @@
 
 #include "client/treebeat.h"
 #include "config/file.h"
+#include "wire/bytes.h"
 #include "worker/stages.h"
 
 #define DEPTH 256
-#define WAKINGS_IN_RUN 64
+#define ENTRIES_MAX 32
+#define WAKINGS_IN_INPUT 24 /* within its waits. Each wait may use half of those that are left */
 #define TICK_NS (10 * TB_MS)
 #define PHASE_NS (UINT64_C(1) << 36) /* longer than any alarm or rate limit remembers */
 #define PHASES_MAX (1u << 24)        /* the clock stays far from wrapping */
@@ -31,6 +34,22 @@ static struct queue queues[RIG_WORKERS_MAX];
 static struct tb_reader *reader;
 static uint32_t states[TB_UP + 1]; /* sessions, as the events tell */
 static bool listening;
+static unsigned wakings_left;
+static uint32_t first_tag_types[TB_NO_PORT];
+
+/* Parsing takes longer than most inputs do, so the entries are read once. */
+static struct {
+    struct tb_config *config;
+    struct tb_edit *edit; /* never ended, as it holds them */
+    struct tb_entry_change additions[ENTRIES_MAX], removals[ENTRIES_MAX]; /* this input's */
+    uint32_t count;
+} fixed;
+
+/* A quarantine of the usual size would have every input touch fresh pages. */
+const char *__asan_default_options(void)
+{
+    return "quarantine_size_mb=16:malloc_context_size=10";
+}
 
 void rig_fail(const char *what, const char *file, int line)
 {
@@ -70,33 +89,47 @@ static unsigned reserve(struct tb_queue *base, uint8_t **buffers, unsigned count
     return count;
 }
 
+static enum tb_drop send_one(struct tb_queue *base, const uint8_t *frame, size_t size)
+{
+    struct tb_packet packet;
+    (void)base;
+    RIG_REQUIRE(size <= TB_FRAME_MAX + TB_VLAN_SIZE); /* Echo gets a stripped tag back */
+    RIG_REQUIRE(tb_packet_parse(frame, size, 0, &packet) == TB_ACCEPT);
+    if (listening && options.sent)
+        options.sent(frame, size, &packet);
+    return TB_ACCEPT;
+}
+
 static unsigned send_frames(struct tb_queue *base, const uint16_t *sizes, unsigned count)
 {
     for (unsigned i = 0; i < count; i++) {
-        const uint8_t *frame = ((struct queue *)base)->buffers[i];
-        struct tb_packet packet;
-        RIG_REQUIRE(sizes[i] <= TB_FRAME_MAX);
-        RIG_REQUIRE(tb_packet_parse(frame, sizes[i], 0, &packet) == TB_ACCEPT);
-        if (listening && options.sent)
-            options.sent(frame, sizes[i], &packet);
+        RIG_REQUIRE(sizes[i] <= TB_FRAME_USUAL);
+        send_one(base, ((struct queue *)base)->buffers[i], sizes[i]);
     }
     return count;
 }
 
-void rig_receive(unsigned worker, const uint8_t *frame, size_t size)
+void rig_receive(unsigned worker, const uint8_t *bytes, size_t size)
 {
     struct queue *queue = &queues[worker % options.workers];
     if (size == 0 || queue->written - queue->freed == DEPTH)
         return;
+    struct tb_frame frame = {.vlan = rig.strips_tag ? tb_frame_vlan(bytes, size) : 0};
+    size_t tag = frame.vlan != 0 ? TB_VLAN_SIZE : 0, head = tb_min(size, TB_MACS_SIZE);
+    frame.service_tag = tag && tb_get16(bytes + TB_MACS_SIZE) == TB_ETHER_SERVICE_VLAN;
+    frame.size = tb_min(size - tag, TB_FRAME_MAX);
+    frame.cut = frame.size < size - tag;
+
+    uint8_t *copy = memcpy(tb_alloc(frame.size, 1), bytes, head);
+    memcpy(copy + head, bytes + head + tag, frame.size - head);
+    frame.data = copy;
     queue->arrival_ns[queue->written % DEPTH] = rig.now_ns;
-    queue->frames[queue->written++ % DEPTH] =
-        (struct tb_frame){.data = memcpy(tb_alloc(size, 1), frame, size), .size = size};
+    queue->frames[queue->written++ % DEPTH] = frame;
 }
 
-static void read_events(void *context)
+static void read_events(void)
 {
     struct tb_event_info event;
-    (void)context;
     while (tb_reader_next(reader, &event, 0) > 0) {
         RIG_REQUIRE(event.type != TB_EVENT_LOST);
         if (event.type == TB_EVENT_STATE)
@@ -109,23 +142,57 @@ static void read_events(void *context)
     RIG_REQUIRE(memcmp(states, rig.engine->states, sizeof(states)) == 0);
 }
 
-static uint64_t run_dry(uint64_t limit_ns)
+/* One round of each thread, as in a daemon. True if any of them did something. */
+static bool run_round(void)
 {
-    uint64_t next_ns;
-    do
-        next_ns = tb_engine_run_dry(rig.engine, limit_ns, read_events, NULL);
-    while (tb_api_step(rig.api));
+    bool busy = false;
+    for (unsigned i = 0; i < options.workers; i++)
+        busy |= tb_worker_step(tb_engine_worker(rig.engine, i));
+    busy |= tb_engine_step(rig.engine);
+    busy |= tb_api_step(rig.api);
+    if (busy)
+        read_events();
+    return busy;
+}
+
+static void run_dry(void)
+{
+    while (run_round())
+        ;
+}
+
+static uint64_t next_due_ns(uint64_t limit_ns)
+{
+    uint64_t next_ns = limit_ns;
+    for (unsigned i = 0; i < options.workers; i++)
+        next_ns = tb_min(next_ns, tb_worker_rest_until(tb_engine_worker(rig.engine, i), limit_ns));
     return next_ns;
+}
+
+static bool has_frames(void)
+{
+    bool waiting = false;
+    for (unsigned i = 0; i < options.workers; i++)
+        waiting |= queues[i].read != queues[i].written;
+    return waiting;
 }
 
 void rig_run(uint64_t duration_ns)
 {
-    uint64_t end_ns = rig.now_ns + duration_ns;
-    uint64_t least_ns = duration_ns / WAKINGS_IN_RUN + 1,
-             tick_ns = tb_max(TICK_NS, duration_ns / 4);
-    while (rig.now_ns < end_ns)
-        rig.now_ns = tb_min(end_ns, tb_max(run_dry(rig.now_ns + tick_ns), rig.now_ns + least_ns));
-    run_dry(end_ns);
+    uint64_t end_ns = rig.now_ns + duration_ns, tick_ns = tb_max(TICK_NS, duration_ns / 4);
+    uint64_t least_ns = duration_ns / (wakings_left / 2 + 1) + 1;
+    if (duration_ns == 0 || has_frames())
+        run_dry();
+    else
+        run_round();
+    while (rig.now_ns < end_ns) {
+        uint64_t next_ns = tb_max(next_due_ns(rig.now_ns + tick_ns), rig.now_ns + least_ns);
+        rig.now_ns = tb_min(next_ns, end_ns);
+        if (next_ns < end_ns) {
+            wakings_left -= wakings_left > 0;
+            run_round();
+        }
+    }
 }
 
 void rig_serve(void)
@@ -136,7 +203,7 @@ void rig_serve(void)
 
 void rig_set_link(bool up)
 {
-    tb_engine_set_device(rig.engine, 0, &(struct tb_device_status){.link_up = up});
+    tb_engine_set_device(rig.engine, 0, &(struct tb_device_status){.link_up = up, .mac = rig.mac});
 }
 
 static uint64_t read_clock(void *context)
@@ -165,6 +232,36 @@ static void apply(const char *entries)
         rig_fail(error.text, __FILE__, __LINE__);
 }
 
+static void read_fixed_entries(void)
+{
+    struct tb_error error;
+    fixed.config = parse("");
+    if (!(fixed.edit = tb_config_replace(fixed.config, parse(options.entries), &error)))
+        rig_fail(error.text, __FILE__, __LINE__);
+}
+
+static void choose_entries(void)
+{
+    uint32_t count;
+    const struct tb_entry_change *all = tb_edit_changes(fixed.edit, &count);
+    RIG_REQUIRE(count <= ENTRIES_MAX);
+    fixed.count = 0;
+    for (uint32_t i = 0; i < count; i++) {
+        if (options.initials && !strchr(options.initials, all[i].after->name[0]))
+            continue;
+        fixed.additions[fixed.count].after = all[i].after;
+        fixed.removals[fixed.count++].before = all[i].after;
+    }
+}
+
+static void change(const struct tb_entry_change *changes)
+{
+    struct tb_error error;
+    tb_change_begin(rig.engine, changes, fixed.count, false);
+    if (!tb_change_end(rig.engine, &error))
+        rig_fail(error.text, __FILE__, __LINE__);
+}
+
 /* The leak check follows no pointer in mapped memory unless it is told to. */
 static void for_mapped_memory(void (*tell)(const void *start, size_t size))
 {
@@ -182,7 +279,7 @@ static void build(void)
     struct tb_error error;
     RIG_REQUIRE(options.workers >= 1 && options.workers <= RIG_WORKERS_MAX);
     for (unsigned i = 0; i < options.workers; i++) {
-        queues[i].base = (struct tb_queue){receive, reserve, send_frames, DEPTH, false, NULL};
+        queues[i].base = (struct tb_queue){receive, reserve, send_frames, DEPTH, false, send_one};
         link.queues[i] = &queues[i].base;
     }
 
@@ -199,6 +296,8 @@ static void build(void)
     if (!(rig.engine = tb_engine_create(&wanted, &error)))
         rig_fail(error.text, __FILE__, __LINE__);
     for_mapped_memory(__lsan_register_root_region);
+    for (unsigned i = 0; i < rig.engine->config->port_count; i++)
+        first_tag_types[i] = rig.engine->plane.ports[i].tag_types;
     reader = tb_reader_open_fd(tb_engine_export_fd(rig.engine), TB_READ_FROM_START, &problem);
     rig.loop = event_base_new();
     rig.ping = tb_ping_create(rig.engine, &error);
@@ -214,30 +313,37 @@ static bool is_empty(void)
            tb_engine_is_settled(rig.engine);
 }
 
-/* Whatever the last input did, every session must go when its entry does. */
-static void empty(void)
+void rig_end(void)
 {
     struct tb_engine *engine = rig.engine;
+    run_dry();
+    listening = false;
     for (uint32_t i = 1; i < engine->entry_end; i++) {
         if (engine->entries[i].external && engine->entries[i].current)
             tb_engine_remove_peer(engine, engine->entries[i].current->config->name);
     }
-    apply("");
+    if (options.edits)
+        apply("");
+    else
+        change(fixed.removals);
     /* The longest goodbye is a head's: 255 packets, 71 minutes apart. */
-    for (unsigned i = 0; i < 1024 && (i == 0 || !is_empty()); i++) {
-        run_dry(rig.now_ns);
+    for (unsigned i = 0;; i++) {
+        run_dry();
+        read_events();
+        if (is_empty())
+            return;
+        RIG_REQUIRE(i < 1024);
         rig.now_ns += i < 8 ? 2 * TB_SECOND : 4295 * TB_SECOND;
     }
-    run_dry(rig.now_ns);
-    RIG_REQUIRE(is_empty());
 }
 
 struct rig *rig_begin(const struct rig_options *wanted)
 {
     options = *wanted;
-    listening = rig.stamped = false;
-    if (rig.engine)
-        empty();
+    rig.stamped = rig.strips_tag = false;
+    rig.mac = RIG_MAC;
+    if (!options.edits && !fixed.edit)
+        read_fixed_entries();
     if (rig.now_ns / PHASE_NS >= PHASES_MAX) {
         tb_api_destroy(rig.api);
         tb_ping_destroy(rig.ping);
@@ -252,15 +358,23 @@ struct rig *rig_begin(const struct rig_options *wanted)
 
     rig_set_link(false);
     rig.now_ns = (rig.now_ns / PHASE_NS + 2) * PHASE_NS;
-    run_dry(rig.now_ns);
+    run_dry();
     rig_set_link(true);
     rig.engine->random.state = 0;
     rig.engine->secret_count = 0;
+    for (unsigned i = 0; i < rig.engine->config->port_count; i++)
+        rig.engine->plane.ports[i].tag_types = first_tag_types[i];
     for (unsigned i = 0; i < options.workers; i++)
         tb_engine_worker(rig.engine, i)->random.state = i;
 
+    wakings_left = WAKINGS_IN_INPUT;
     listening = true;
-    apply(options.entries);
+    if (options.edits) {
+        apply(options.entries);
+    } else {
+        choose_entries();
+        change(fixed.additions);
+    }
     rig_run(0);
     return &rig;
 }
