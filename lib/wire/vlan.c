@@ -5,11 +5,11 @@
 
 int tb_vlan_read(const uint8_t *frame, size_t size, struct tb_vlan_tags *tags)
 {
-    unsigned count = tags->ids[0] != 0;
+    unsigned count = tags->ids[0] != 0, seen = count;
     size_t at = TB_MACS_SIZE;
     for (; at + TB_VLAN_SIZE + 2 <= size && tb_is_vlan_type(tb_get16(frame + at));
          at += TB_VLAN_SIZE) {
-        if (count == TB_VLAN_TAGS_MAX || at == TB_MACS_SIZE + TB_VLAN_TAGS_MAX * TB_VLAN_SIZE)
+        if (seen++ == TB_VLAN_TAGS_MAX)
             return -1;
         tags->ids[count] = tb_get16(frame + at + 2) & TB_VLAN_ID_MASK;
         if (tags->ids[count] != 0)

@@ -357,7 +357,8 @@ ports:
         "{name: a, port: a, labels: 1000}, {name: b, port: b, labels: 1000}]",
         {.strips_vlans = GetParam()});
     Bytes frame = on_lsp(1000, Bfd{});
-    for (const char *tags : {"81000064 810000c9", "810000c8", "81000064 810000c8 81000001"})
+    for (const char *tags : {"81000064 810000c9", "810000c8", "81000064 810000c8 81000001",
+                             "81000064 81000000 810000c8"})
         EXPECT_EQ(feed(with_tags(tags, frame)), "unknown_vlan") << tags;
     for (int i = 0; i < 10; i++)
         EXPECT_EQ(feed(with_tags("88a80064 810000c8", frame)), "accepted");
