@@ -120,15 +120,17 @@ void tb_bfd_configure(struct tb_bfd_session *session, const struct tb_bfd_params
  */
 void tb_bfd_shut_down(struct tb_bfd_session *session, struct tb_bfd_now now);
 
+/* Finishes it now; or, if it is an end of an LSP and saying goodbye, with one more packet. */
+void tb_bfd_cut_short(struct tb_bfd_session *session, struct tb_bfd_now now);
+
 /* A local fault, as of the link, takes an Init or Up session Down. Heads cannot fail. */
 void tb_bfd_fail(struct tb_bfd_session *session, enum tb_bfd_diag diag, struct tb_bfd_now now);
 
 /* Receiving */
 
 /*
- * Takes a demultiplexed, authenticated packet. `arrival_ns` is at most `now.ns`. Two drops still
- * change the session: ADMIN_DOWN notes the remote's values (RFC 5880 §6.8.6), and PEER_CHANGED
- * makes an ingress in Demand mode check that its egress is alive.
+ * Takes a demultiplexed, authenticated packet. `arrival_ns` is at most `now.ns`. One drop still
+ * changes the session: ADMIN_DOWN notes the remote's values (RFC 5880 §6.8.6).
  */
 enum tb_drop tb_bfd_receive(struct tb_bfd_session *session, const struct tb_bfd_control *control,
                             uint64_t arrival_ns, struct tb_bfd_now now);
@@ -141,8 +143,15 @@ bool tb_bfd_is_repeat(const struct tb_bfd_session *session, const struct tb_bfd_
 
 void tb_bfd_receive_echo(struct tb_bfd_session *session, uint64_t arrival_ns);
 
-/* An egress hears its ingress's LSP Ping again, and takes up the discriminator if it forgot it. */
+/* A Final that came to an egress around its LSP. It ends notifications, and does nothing else. */
+enum tb_drop tb_bfd_receive_routed(struct tb_bfd_session *egress,
+                                   const struct tb_bfd_control *control, struct tb_bfd_now now);
+
+/* LSP Ping names the far end's discriminator: in a valid request or, to an ingress, in a reply. */
 void tb_bfd_bootstrap(struct tb_bfd_session *session, uint32_t remote_discr, struct tb_bfd_now now);
+
+/* The far end may have changed. If Demand mode has silenced it, a Poll Sequence finds out. */
+void tb_bfd_doubt(struct tb_bfd_session *session);
 
 /* Judging silence */
 

@@ -1,10 +1,19 @@
 /* A MultipointClient: what a head knows of one tail (RFC 8563 §6). */
 #include "bfd/role.h"
 
+/* However fast the head sends, a Poll has this long for the journey there and back. */
+#define ROUND_TRIP_US 250000
+
 /* §6.10 */
 static uint32_t poll_interval_us(const struct tb_bfd_session *session)
 {
     return tb_max(session->params->tx_us, session->remote_min_rx_us);
+}
+
+/* What the last Poll that counts is given beyond its interval. */
+static uint32_t extra_wait_us(const struct tb_bfd_session *session)
+{
+    return ROUND_TRIP_US - tb_min(poll_interval_us(session), ROUND_TRIP_US);
 }
 
 static bool is_suppressed(const struct tb_bfd_session *session)
@@ -27,6 +36,7 @@ static void start_polling(struct tb_bfd_session *session, struct tb_bfd_now now)
 {
     session->client.polling = true;
     session->client.polls.sent = 0;
+    tb_session_hasten(session, poll_interval_us(session), now);
     session->next_tx_ns = tb_max(session->next_tx_ns, now.ns);
 }
 
@@ -62,11 +72,21 @@ static void configure(struct tb_bfd_session *session, const struct tb_bfd_params
         session->state = params->disabled ? TB_ADMIN_DOWN : TB_DOWN;
         session->diag = params->disabled ? TB_DIAG_ADMIN_DOWN : TB_DIAG_NONE;
         init(session, now);
-    } else if (session->state == TB_UP &&
-               (session->client.singled_out || overrides_head(session)) &&
-               tb_report_interval_us(old) != tb_report_interval_us(params)) {
-        tell_min_rx(session, now); /* §6.10: what it was told is sticky */
+        return;
     }
+    /* §6.10: what a tail was told is sticky, until it leaves Up or is told the head's own value. */
+    bool may_be_up = session->state == TB_UP || session->tail_status == TB_TAIL_NO_ANSWER;
+    bool changed = tb_report_interval_us(old) != tb_report_interval_us(params) ||
+                   (old->inherits_rx && overrides_head(session));
+    if (may_be_up && changed && (session->client.singled_out || overrides_head(session)))
+        tell_min_rx(session, now);
+}
+
+/* A tail that has yet to be released is sent Detect Mult Polls. */
+static void shut_down(struct tb_bfd_session *session, struct tb_bfd_now now)
+{
+    start_polling(session, now);
+    session->finished = !session->client.untold;
 }
 
 /* §6.2: silence proves nothing, so it does not overwrite what the tail itself reported. */
@@ -112,8 +132,11 @@ static enum tb_drop receive(struct tb_bfd_session *session, const struct tb_bfd_
         return TB_DROP_ADMIN_DOWN;
     bool is_new = control->my_discr != session->remote_discr;
     bool final = control->flags & TB_FLAG_FINAL;
+    bool faster = control->required_min_rx_us < session->remote_min_rx_us;
     tb_session_note_remote(session, control);
     session->remote_min_rx_us = control->required_min_rx_us;
+    if (faster)
+        tb_session_hasten(session, poll_interval_us(session), now);
     session->last_rx_ns = tb_max(session->last_rx_ns, arrival_ns);
     session->client.quiet_ns = 0;
     if (control->flags & TB_FLAG_POLL)
@@ -132,13 +155,17 @@ static enum tb_drop receive(struct tb_bfd_session *session, const struct tb_bfd_
 /* §6.11 */
 void tb_bfd_end_roll_call(struct tb_bfd_session *client, uint64_t started_ns, struct tb_bfd_now now)
 {
-    if (client->finished || client->last_rx_ns >= started_ns || client->client.verifying ||
-        is_suppressed(client))
+    if (client->finished || client->closing || client->last_rx_ns >= started_ns ||
+        client->client.verifying || is_suppressed(client))
         return;
     if (client->params->track != TB_TRACK_VERIFY)
         fail(client, TB_DIAG_CONTROL_EXPIRY, now);
     else if (client->tail_status != TB_TAIL_LOST_TREE)
         poll(client, now);
+    /* It may be silent because it missed its release. */
+    if (client->client.untold && client->tail_status == TB_TAIL_NO_ANSWER &&
+        !client->client.polling)
+        start_polling(client, now);
 }
 
 static struct tb_bfd_deadline deadline(const struct tb_bfd_session *session)
@@ -147,6 +174,7 @@ static struct tb_bfd_deadline deadline(const struct tb_bfd_session *session)
         return tb_keep_down(session, session->client.quiet_ns);
     struct tb_bfd_deadline end =
         tb_run_deadline(&session->client.polls, session->params->multiplier);
+    end.at_ns = tb_after(end.at_ns, extra_wait_us(session));
     if (session->state != TB_UP || !session->client.verifying)
         end.since_ns = 0;
     return end;
@@ -184,7 +212,10 @@ static enum tb_bfd_output transmit(struct tb_bfd_session *session, struct tb_bfd
     } else {
         control->flags |= TB_FLAG_POLL;
         tb_run_count(&session->client.polls, params->multiplier, poll_interval_us(session), now.ns);
-        tb_session_sent(session, poll_interval_us(session), now);
+        bool all_sent = session->client.polls.sent >= params->multiplier;
+        tb_session_sent(session,
+                        poll_interval_us(session) + (all_sent ? extra_wait_us(session) : 0), now);
+        session->finished = session->closing && all_sent;
     }
     return TB_SEND_CONTROL;
 }
@@ -192,7 +223,8 @@ static enum tb_bfd_output transmit(struct tb_bfd_session *session, struct tb_bfd
 static struct tb_bfd_timers timers(const struct tb_bfd_session *session)
 {
     return (struct tb_bfd_timers){
-        .detection_us = (uint64_t)session->params->multiplier * poll_interval_us(session),
+        .detection_us = (uint64_t)session->params->multiplier * poll_interval_us(session) +
+                        extra_wait_us(session),
         .tx_us = poll_interval_us(session),
         .rx_us = tb_report_interval_us(session->params),
         .demand = session->state == TB_UP,
@@ -209,6 +241,7 @@ const struct tb_bfd_role tb_client_role = {
     .send_time = send_time,
     .transmit = transmit,
     .timers = timers,
+    .shut_down = shut_down,
     .fail = fail,
     .poll = poll,
 };

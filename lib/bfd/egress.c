@@ -8,22 +8,32 @@ static void init(struct tb_bfd_session *session, struct tb_bfd_now now)
     tb_peer_speak(session, now);
 }
 
+/* Each valid ping draws a packet with its discriminator, whatever was heard since the last. */
 static void bootstrap(struct tb_bfd_session *session, uint32_t remote_discr, struct tb_bfd_now now)
 {
-    session->peer.quiet_ns = now.ns;
+    if (session->state == TB_UP)
+        return;
+    if (session->state == TB_DOWN)
+        session->peer.quiet_ns = now.ns;
     session->peer.packets_left = session->params->multiplier;
-    if (session->remote_discr == 0) {
-        session->remote_discr = remote_discr;
-        tb_peer_speak(session, now);
-    }
+    session->remote_discr = remote_discr;
+    tb_peer_speak(session, now);
 }
 
-/* The Final to a notification comes over IP, so it says nothing about the LSP. */
-static bool may_be_routed(const struct tb_bfd_session *session,
-                          const struct tb_bfd_control *control)
+enum tb_drop tb_bfd_receive_routed(struct tb_bfd_session *egress,
+                                   const struct tb_bfd_control *control, struct tb_bfd_now now)
 {
-    return control->flags & TB_FLAG_FINAL && session->state != TB_ADMIN_DOWN &&
-           (session->state != TB_UP || control->state != TB_UP);
+    if (control->flags & TB_FLAG_POLL)
+        return TB_DROP_POLL_AND_FINAL;
+    if (!egress->peer.notifying)
+        return TB_ACCEPT;
+    if (control->my_discr != egress->remote_discr)
+        return TB_DROP_PEER_CHANGED;
+    egress->remote_state = control->state;
+    egress->remote_diag = control->diag;
+    egress->peer.notifying = false;
+    egress->peer.quiet_ns = now.ns;
+    return TB_ACCEPT;
 }
 
 static enum tb_drop receive(struct tb_bfd_session *session, const struct tb_bfd_control *control,
@@ -31,14 +41,8 @@ static enum tb_drop receive(struct tb_bfd_session *session, const struct tb_bfd_
 {
     if (tb_lsp_peer_changed(session, control))
         return TB_DROP_PEER_CHANGED;
-    if (may_be_routed(session, control)) {
-        if (session->peer.notifying) {
-            session->remote_state = control->state;
-            session->remote_diag = control->diag;
-        }
+    if (control->flags & TB_FLAG_FINAL && control->state != TB_UP)
         session->peer.notifying = false;
-        return TB_ACCEPT;
-    }
 
     /* RFC 7726 §2.3 and §2.4. Down asks for removal without a change of state. */
     bool removed = session->learnt && control->diag == TB_DIAG_ADMIN_DOWN &&
@@ -53,6 +57,20 @@ static enum tb_drop receive(struct tb_bfd_session *session, const struct tb_bfd_
     session->peer.packets_left = session->params->multiplier;
     session->finished = removed;
     return drop;
+}
+
+/* An ingress in Demand mode stays Up until it is told, so `keep-down` waits for its Final. */
+static struct tb_bfd_deadline deadline(const struct tb_bfd_session *session)
+{
+    return session->peer.notifying && !session->peer.remembers ? TB_NO_DEADLINE
+                                                               : tb_peer_deadline(session);
+}
+
+static void fail(struct tb_bfd_session *session, enum tb_bfd_diag diag, struct tb_bfd_now now)
+{
+    bool in_demand = tb_remote_demands(session);
+    tb_peer_fail(session, diag, now);
+    session->peer.notifying = in_demand;
 }
 
 static void expire(struct tb_bfd_session *session, struct tb_bfd_now now)
@@ -89,13 +107,13 @@ const struct tb_bfd_role tb_egress_role = {
     .init = init,
     .configure = tb_peer_configure,
     .receive = receive,
-    .deadline = tb_peer_deadline,
+    .deadline = deadline,
     .expire = expire,
     .send_time = tb_peer_send_time,
     .transmit = transmit,
     .timers = tb_peer_timers,
     .shut_down = tb_peer_shut_down,
-    .fail = tb_peer_fail,
+    .fail = fail,
     .bootstrap = bootstrap,
     .poll = tb_poll_request,
     .repeat_interval_us = repeat_interval_us,

@@ -31,7 +31,7 @@ static bool polls_sparingly(const struct tb_bfd_session *session)
 static bool is_notification(const struct tb_bfd_control *control)
 {
     return control->flags & TB_FLAG_POLL && control->state == TB_DOWN &&
-           control->diag == TB_DIAG_CONTROL_EXPIRY;
+           (control->diag == TB_DIAG_CONTROL_EXPIRY || control->diag == TB_DIAG_PATH_DOWN);
 }
 
 /* An egress that goes on sending and never acknowledges D is left in asynchronous mode. */
@@ -48,12 +48,8 @@ static void withdraw_ignored_offer(struct tb_bfd_session *session)
 static enum tb_drop receive(struct tb_bfd_session *session, const struct tb_bfd_control *control,
                             uint64_t arrival_ns, struct tb_bfd_now now)
 {
-    if (tb_lsp_peer_changed(session, control)) {
-        /* The egress may have restarted, and in Demand mode nothing else would show it. */
-        if (session->peer.demand_acked)
-            tb_poll_request(session, now);
+    if (tb_lsp_peer_changed(session, control))
         return TB_DROP_PEER_CHANGED;
-    }
     enum tb_drop drop = tb_peer_receive(session, control, arrival_ns, now);
     if (drop != TB_ACCEPT)
         return drop;
@@ -63,8 +59,30 @@ static enum tb_drop receive(struct tb_bfd_session *session, const struct tb_bfd_
     return TB_ACCEPT;
 }
 
+/* RFC 5884 §6 has the egress speak first, but some give their discriminator and wait. */
+static void bootstrap(struct tb_bfd_session *session, uint32_t remote_discr, struct tb_bfd_now now)
+{
+    session->peer.packets_left = session->params->multiplier;
+    if (remote_discr == session->remote_discr)
+        return;
+    if (session->state == TB_UP || session->peer.static_remote) {
+        tb_bfd_doubt(session);
+        return;
+    }
+    session->remote_discr = remote_discr;
+    tb_peer_speak(session, now);
+}
+
+/* Whether only an echo reply vouches for the egress, which is good for Detect Mult packets. */
+static bool is_unheard(const struct tb_bfd_session *session)
+{
+    return !session->peer.remembers && !session->peer.static_remote && !session->closing;
+}
+
 static struct tb_bfd_deadline deadline(const struct tb_bfd_session *session)
 {
+    if (tb_demand_is_unproven(session))
+        return tb_peer_deadline(session);
     if (polls_sparingly(session))
         return tb_run_deadline(&session->peer.polls, LIVENESS_POLLS);
     struct tb_bfd_deadline usual = tb_peer_deadline(session);
@@ -80,7 +98,7 @@ static struct tb_bfd_deadline deadline(const struct tb_bfd_session *session)
 
 static void expire(struct tb_bfd_session *session, struct tb_bfd_now now)
 {
-    if (session->state < TB_INIT) {
+    if (session->state < TB_INIT || tb_demand_is_unproven(session)) {
         tb_peer_expire(session, now);
         return;
     }
@@ -116,6 +134,8 @@ static enum tb_bfd_output transmit(struct tb_bfd_session *session, struct tb_bfd
     if (control->flags & TB_FLAG_FINAL)
         return peer->routed_final ? TB_SEND_ROUTED : TB_SEND_CONTROL;
 
+    if (is_unheard(session) && --peer->packets_left == 0)
+        session->remote_discr = 0;
     if (!polls_sparingly(session)) {
         tb_poll_mark(session, control, now.ns);
     } else if (poll_again || (peer->polling && peer->polls.sent == 0)) {
@@ -123,6 +143,11 @@ static enum tb_bfd_output transmit(struct tb_bfd_session *session, struct tb_bfd
         tb_run_count(&peer->polls, LIVENESS_POLLS, poll_wait_us(session), now.ns);
     }
     return TB_SEND_CONTROL;
+}
+
+static uint32_t repeat_interval_us(const struct tb_bfd_session *session)
+{
+    return is_unheard(session) ? 0 : tb_peer_repeat_interval_us(session);
 }
 
 static struct tb_bfd_timers timers(const struct tb_bfd_session *session)
@@ -152,6 +177,7 @@ const struct tb_bfd_role tb_ingress_role = {
     .timers = timers,
     .shut_down = shut_down,
     .fail = tb_peer_fail,
+    .bootstrap = bootstrap,
     .poll = tb_poll_request,
-    .repeat_interval_us = tb_peer_repeat_interval_us,
+    .repeat_interval_us = repeat_interval_us,
 };

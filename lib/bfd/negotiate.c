@@ -39,6 +39,7 @@ void tb_negotiation_reset(struct tb_bfd_session *session)
     peer->polling = peer->wants_poll = peer->final_in_flight = false;
     peer->demand_sent = peer->demand_acked = peer->demand_refused = false;
     peer->polls = (struct tb_bfd_run){0};
+    peer->unasked = 0;
 }
 
 /* §7. A session that is silent has no traffic to reduce, and a Poll would only add some. */
@@ -144,5 +145,30 @@ void tb_poll_mark(struct tb_bfd_session *session, struct tb_bfd_control *control
 void tb_poll_for_change(struct tb_bfd_session *session)
 {
     if (session->peer.demand_sent || tb_remote_demands(session))
+        session->peer.wants_poll = true;
+}
+
+void tb_demand_note_packet(struct tb_bfd_session *session, const struct tb_bfd_control *control)
+{
+    struct tb_bfd_peer *peer = &session->peer;
+    if (!peer->demand_acked || !peer->demand_sent)
+        peer->unasked = 0;
+    else if (!(control->flags & TB_POLL_OR_FINAL) && both_up(session) && peer->unasked < UINT16_MAX)
+        peer->unasked++;
+    /* Some packets may have been on their way, or come from a line card that is slow to stop. */
+    if (peer->unasked > session->remote_mult &&
+        (uint64_t)peer->unasked * tb_negotiated_rx_us(session) > TB_SECOND_US)
+        peer->demand_refused = true;
+}
+
+bool tb_demand_is_unproven(const struct tb_bfd_session *session)
+{
+    return session->peer.unasked > 0 && !session->peer.polling;
+}
+
+void tb_bfd_doubt(struct tb_bfd_session *session)
+{
+    /* Even during a sequence: its Final may have left before the change. */
+    if (session->role >= TB_ROLE_PEER && session->peer.demand_sent)
         session->peer.wants_poll = true;
 }

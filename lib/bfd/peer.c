@@ -109,6 +109,18 @@ void tb_peer_say_goodbye(struct tb_bfd_session *session, enum tb_bfd_state state
     session->finished = session->last_rx_ns == 0 || !may_send(session);
 }
 
+/* The far end ignores its successor until it has heard this one go, and one packet may be lost. */
+void tb_bfd_cut_short(struct tb_bfd_session *session, struct tb_bfd_now now)
+{
+    if (!session->closing ||
+        (session->role != TB_ROLE_INGRESS && session->role != TB_ROLE_EGRESS)) {
+        session->finished = true;
+        return;
+    }
+    session->peer.packets_left = 1;
+    tb_peer_speak(session, now);
+}
+
 void tb_peer_shut_down(struct tb_bfd_session *session, struct tb_bfd_now now)
 {
     tb_peer_say_goodbye(session, TB_ADMIN_DOWN, GOODBYES, GOODBYE_US, now);
@@ -152,6 +164,7 @@ static enum tb_drop take(struct tb_bfd_session *session, const struct tb_bfd_con
         return TB_DROP_ADMIN_DOWN;
     }
     follow_remote_state(session, now);
+    tb_demand_note_packet(session, control);
     if (control->flags & TB_FLAG_POLL)
         session->final_due = true;
     session->last_rx_ns = tb_max(session->last_rx_ns, arrival_ns);
@@ -176,6 +189,8 @@ enum tb_drop tb_peer_receive(struct tb_bfd_session *session, const struct tb_bfd
 /* §6.8.4 */
 static struct tb_bfd_deadline control_deadline(const struct tb_bfd_session *session)
 {
+    if (tb_demand_is_unproven(session))
+        return tb_silence_chore(session, 0, tb_async_detection_us(session));
     if (is_judged_by_polls(session))
         return tb_run_deadline(&session->peer.polls, session->params->multiplier);
     return tb_silence_verdict(session, tb_async_detection_us(session));
@@ -196,26 +211,30 @@ struct tb_bfd_deadline tb_peer_deadline(const struct tb_bfd_session *session)
 }
 
 /* §6.8.1 and §6.8.18. An egress counts packets instead (RFC 7726 §2.3). */
-static void forget_remote(struct tb_bfd_session *session)
+static void forget_remote(struct tb_bfd_session *session, struct tb_bfd_now now)
 {
     if (!session->peer.static_remote && session->role != TB_ROLE_EGRESS)
         session->remote_discr = 0;
     session->remote_min_rx_us = 1;
     session->peer.remembers = false;
+    tb_session_hasten(session, tb_negotiated_tx_us(session), now);
 }
 
 void tb_peer_expire(struct tb_bfd_session *session, struct tb_bfd_now now)
 {
     if (session->state < TB_INIT) {
         session->finished = !session->peer.remembers;
-        forget_remote(session);
+        forget_remote(session, now);
     } else if (tb_echo_deadline(session).at_ns < control_deadline(session).at_ns) {
         set_state(session, TB_DOWN, TB_DIAG_ECHO_FAILED, now);
+    } else if (tb_demand_is_unproven(session)) {
+        session->peer.unasked = 0;
+        tb_bfd_doubt(session);
     } else {
         bool was_silent = !is_judged_by_polls(session);
         set_state(session, TB_DOWN, TB_DIAG_CONTROL_EXPIRY, now);
         if (was_silent)
-            forget_remote(session);
+            forget_remote(session, now);
     }
 }
 

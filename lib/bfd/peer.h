@@ -54,6 +54,11 @@ void tb_poll_mark(struct tb_bfd_session *session, struct tb_bfd_control *control
 /* RFC 5880 §6.6: with Demand mode on either side, any change of contents takes a Poll. */
 void tb_poll_for_change(struct tb_bfd_session *session);
 
+/* Every remote answers a Poll, so only its silence shows that it obeys D. */
+void tb_demand_note_packet(struct tb_bfd_session *session, const struct tb_bfd_control *control);
+/* Whether the remote has sent unasked, so that its next silence may be obedience or death. */
+bool tb_demand_is_unproven(const struct tb_bfd_session *session);
+
 /* echo.c */
 
 uint32_t tb_echo_interval_us(const struct tb_bfd_session *session);

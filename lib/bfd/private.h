@@ -20,7 +20,8 @@ struct tb_bfd_peer {
     uint32_t tx_in_use_us, rx_in_use_us; /* these lag until a Final (RFC 5880 §6.8.3) */
     struct tb_bfd_run polls; /* between Poll Sequences, `due_ns` is when the next may start */
     struct tb_bfd_run echoes;
-    uint8_t packets_left; /* goodbyes; or until a Down egress forgets its ingress */
+    uint16_t unasked;     /* periodic packets in a row from a remote that has acknowledged D */
+    uint8_t packets_left; /* goodbyes; or until the Down end of an LSP forgets the other */
     bool urgent : 1;      /* a change of state has yet to be sent */
     bool remembers : 1;   /* what the remote last said still binds us */
     bool static_remote : 1;
@@ -29,9 +30,9 @@ struct tb_bfd_peer {
     bool final_in_flight : 1; /* one with the old values may arrive after the next Poll */
     bool demand_sent : 1;
     bool demand_acked : 1;
-    bool demand_refused : 1; /* ingress */
-    bool routed_final : 1;   /* ingress */
-    bool notifying : 1;      /* egress */
+    bool demand_refused : 1;
+    bool routed_final : 1; /* ingress */
+    bool notifying : 1;    /* egress */
 };
 
 struct tb_bfd_head {
@@ -47,9 +48,10 @@ struct tb_bfd_tail {
     uint64_t quiet_ns;      /* if not 0, silence counts from here */
     uint64_t final_ns;      /* when a multipoint Poll is to be answered; 0: none is */
     uint64_t kept_until_ns; /* it outlives its first notification */
+    uint32_t head_rx_us;    /* the Min RX in multipoint packets */
     uint8_t notifications;  /* sent since the failure */
     bool notifying;
-    bool unicast_received; /* bfd.UnicastRcvd */
+    bool singled_out; /* bfd.UnicastRcvd: its Min RX is its own */
 };
 
 struct tb_bfd_client {

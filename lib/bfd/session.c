@@ -116,7 +116,7 @@ bool tb_bfd_is_repeat(const struct tb_bfd_session *session, const struct tb_bfd_
 
 void tb_bfd_bootstrap(struct tb_bfd_session *session, uint32_t remote_discr, struct tb_bfd_now now)
 {
-    if (!is_ending(session) && session->state == TB_DOWN && role_of(session)->bootstrap)
+    if (!is_ending(session) && session->state != TB_ADMIN_DOWN && role_of(session)->bootstrap)
         role_of(session)->bootstrap(session, remote_discr, now);
 }
 

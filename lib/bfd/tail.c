@@ -22,12 +22,21 @@ static uint32_t notify_interval_us(const struct tb_bfd_session *session)
     return tb_max(session->params->tx_us, session->remote_min_rx_us);
 }
 
-/* RFC 8563 §6.13.3; §6.8 spares a tail that the head has singled out. */
+/* RFC 8563 §6.13.3: packets to the head are spread over 0.9 x its Min RX. */
+static uint64_t spread_ns(const struct tb_bfd_session *session)
+{
+    return session->tail.head_rx_us * UINT64_C(900);
+}
+
 static uint64_t delayed(const struct tb_bfd_session *session, struct tb_bfd_now now)
 {
-    if (session->tail.unicast_received)
-        return now.ns;
-    return now.ns + tb_random_below(now.random, session->remote_min_rx_us * UINT64_C(900));
+    return now.ns + tb_random_below(now.random, spread_ns(session));
+}
+
+/* RFC 8563 §6.10: a head releases a tail by giving it the Min RX that all the others have. */
+static bool has_own_min_rx(const struct tb_bfd_session *session)
+{
+    return session->remote_min_rx_us != session->tail.head_rx_us;
 }
 
 static void set_state(struct tb_bfd_session *session, enum tb_bfd_state state,
@@ -35,7 +44,7 @@ static void set_state(struct tb_bfd_session *session, enum tb_bfd_state state,
 {
     session->state = state;
     session->diag = diag;
-    session->tail.unicast_received = false; /* RFC 8563 §6.3.1 */
+    session->tail.singled_out = false; /* RFC 8563 §6.3.1 */
 }
 
 static void init(struct tb_bfd_session *session, struct tb_bfd_now now)
@@ -58,13 +67,15 @@ static void configure(struct tb_bfd_session *session, const struct tb_bfd_params
 static void bootstrap(struct tb_bfd_session *session, uint32_t remote_discr, struct tb_bfd_now now)
 {
     (void)remote_discr;
-    session->tail.quiet_ns = now.ns;
+    if (session->state == TB_DOWN)
+        session->tail.quiet_ns = now.ns;
 }
 
 static void fail(struct tb_bfd_session *session, enum tb_bfd_diag diag, struct tb_bfd_now now)
 {
     if (may_report(session)) {
-        bool at_once = session->params->notify == TB_NOTIFY_UNTIL_ACKED;
+        bool at_once = session->params->notify == TB_NOTIFY_UNTIL_ACKED ||
+                       session->tail.singled_out; /* RFC 8563 §6.8 */
         session->next_tx_ns = at_once ? now.ns : delayed(session, now);
         session->tail.notifying = true;
         session->tail.notifications = 0;
@@ -81,29 +92,36 @@ static void receive_multipoint(struct tb_bfd_session *session, const struct tb_b
         set_state(session, TB_UP, TB_DIAG_NONE);
     else if (control->state != TB_UP && session->state == TB_UP)
         set_state(session, TB_DOWN, TB_DIAG_NEIGHBOR_DOWN);
-    if (!tail->unicast_received) /* RFC 8563 §6.13.1 */
+    tail->head_rx_us = control->required_min_rx_us;
+    tail->singled_out &= has_own_min_rx(session); /* the release may overtake the new value */
+    if (!tail->singled_out)                       /* RFC 8563 §6.13.1 */
         session->remote_min_rx_us = control->required_min_rx_us;
 
     /* Whatever the head says, the tree works, and there is nothing to report. */
     tail->notifying = false;
     tail->quiet_ns = tail->kept_until_ns = 0;
 
-    /* RFC 8562 §5.10: a Poll with Min RX zero only marks a change. */
+    /* RFC 8562 §5.10: a Poll with Min RX zero only marks a change. One Final may serve several. */
     if (!may_report(session) || control->required_min_rx_us == 0)
         tail->final_ns = 0;
-    else if (control->flags & TB_FLAG_POLL && tail->final_ns == 0)
+    else if (control->flags & TB_FLAG_POLL &&
+             (tail->final_ns == 0 || tail->final_ns > now.ns + spread_ns(session)))
         tail->final_ns = delayed(session, now);
 }
 
 /* Unicast says nothing of the tree, so it neither feeds the timer nor brings the tail Up. */
-static void receive_unicast(struct tb_bfd_session *session, const struct tb_bfd_control *control)
+static void receive_unicast(struct tb_bfd_session *session, const struct tb_bfd_control *control,
+                            struct tb_bfd_now now)
 {
+    bool faster = control->required_min_rx_us < session->remote_min_rx_us;
     session->remote_min_rx_us = control->required_min_rx_us;
+    if (faster && session->tail.notifying)
+        tb_session_hasten(session, notify_interval_us(session), now);
     if (session->state == TB_UP && control->state == TB_ADMIN_DOWN) { /* RFC 8563 §6.10 */
         session->remote_state = TB_ADMIN_DOWN;
         set_state(session, TB_DOWN, TB_DIAG_NEIGHBOR_DOWN);
     }
-    session->tail.unicast_received = session->state == TB_UP;
+    session->tail.singled_out = session->state == TB_UP && has_own_min_rx(session);
     if (control->flags & TB_FLAG_POLL)
         session->final_due = true;
     bool acked = control->flags & TB_FLAG_FINAL && session->params->notify == TB_NOTIFY_UNTIL_ACKED;
@@ -122,7 +140,7 @@ static enum tb_drop receive(struct tb_bfd_session *session, const struct tb_bfd_
         receive_multipoint(session, control, now);
         session->last_rx_ns = tb_max(session->last_rx_ns, arrival_ns);
     } else {
-        receive_unicast(session, control);
+        receive_unicast(session, control, now);
         session->last_tx_ns = now.ns;
     }
     return TB_ACCEPT;

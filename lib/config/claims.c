@@ -176,7 +176,7 @@ static struct identity identity_at(const struct tb_entry *entry, uint32_t index)
         return (struct identity){entry->role,
                                  entry->port,
                                  fec->type,
-                                 fec->bits,
+                                 fec->any_lsp_id ? UINT8_MAX : fec->bits,
                                  fec->protocol != 0 ? fec->protocol : index + 1,
                                  fec->address,
                                  fec->extended_id,

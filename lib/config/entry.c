@@ -81,9 +81,9 @@ static bool same_params(const struct tb_bfd_params *a, const struct tb_bfd_param
 
 static bool same_fec(const struct tb_fec *a, const struct tb_fec *b)
 {
-    return SAME(type) && SAME(id) && SAME(tunnel_id) && SAME(lsp_id) && SAME_ADDRESS(address) &&
-           SAME_ADDRESS(extended_id) && SAME_ADDRESS(sender) && SAME(bits) && SAME(protocol) &&
-           SAME_ARRAY(opaque, opaque_size);
+    return SAME(type) && SAME(id) && SAME(tunnel_id) && SAME(lsp_id) && SAME(any_lsp_id) &&
+           SAME_ADDRESS(address) && SAME_ADDRESS(extended_id) && SAME_ADDRESS(sender) &&
+           SAME(bits) && SAME(protocol) && SAME_ARRAY(opaque, opaque_size);
 }
 
 static bool same_expected_tails(const struct tb_entry *a, const struct tb_entry *b)
@@ -116,8 +116,8 @@ bool tb_entry_equal(const struct tb_entry *a, const struct tb_entry *b)
            SAME(encapsulation) && SAME_ARRAY(push.labels, push.count) && SAME(entropy_label) &&
            SAME_ADDRESS(inner_destination) && SAME_ARRAY(next_hops, next_hop_count) &&
            same_fec(&a->fec, &b->fec) && SAME(ping_interval_us) && SAME(ping_jitter_ms) &&
-           SAME(ttl) && SAME(upstream_assigned) && same_set(&a->muted, &b->muted) &&
-           same_set(&a->signalling[0], &b->signalling[0]) &&
+           SAME(router_alert) && SAME(ttl) && SAME(upstream_assigned) &&
+           same_set(&a->muted, &b->muted) && same_set(&a->signalling[0], &b->signalling[0]) &&
            same_set(&a->signalling[1], &b->signalling[1]) &&
            tb_inventory_equal(a->inventory, b->inventory) && SAME(hold_off_us) && SAME(revert_us) &&
            same_expected_tails(a, b) && SAME_ADDRESS(address) && SAME_ADDRESS(echo_source) &&

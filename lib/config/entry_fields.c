@@ -182,6 +182,7 @@ const struct tb_field tb_entry_fields[] = {
     {"demand", FLAG(bfd.demand), .variants = PEER | INGRESS},
     {"ping-interval", DURATION(ping_interval_us), .variants = HEAD | INGRESS,
      .initial = 60 * SECONDS, .needs = "fec"},
+    {"router-alert", FLAG(router_alert), .variants = HEAD | INGRESS, .needs = "fec"},
 
     /* Into an LSP */
     {"encapsulation", TB_WORDS(encapsulations), AT(encapsulation), .variants = HEAD | INGRESS},

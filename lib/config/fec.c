@@ -90,8 +90,7 @@ static const struct tb_field fields[] = {
      .required = true},
     {"extended-tunnel-id", read_extended_id, FEC(extended_id), .variants = TUNNELS},
     {"sender", tb_read_unicast, FEC(sender), .variants = TUNNELS, .required = true},
-    {"lsp-id", tb_read_number, FEC(lsp_id), .variants = TUNNELS, .max = UINT16_MAX,
-     .required = true},
+    {"lsp-id", tb_read_number, FEC(lsp_id), .variants = TUNNELS, .max = UINT16_MAX},
     {"label", tb_read_number, FEC(id), .variants = ONLY(NIL), .max = TB_LABEL_LAST},
     {"root", tb_read_unicast, FEC(address), .variants = ONLY(MLDP) | ONLY(SR_P2MP),
      .required = true},
@@ -111,6 +110,7 @@ static bool finish(struct tb_reader *reader, const struct tb_mapping *mapping, s
         return tb_mistake(reader, mapping->line, "needs either \"id\" or \"opaque\"");
     if ((mapping->variant & TUNNELS) == 0)
         return true;
+    fec->any_lsp_id = tb_mapping_get(mapping, "lsp-id") == NULL;
     if (fec->extended_id.family == TB_FAMILY_NONE)
         fec->extended_id = fec->sender;
     if (fec->extended_id.family != fec->sender.family ||

@@ -87,6 +87,7 @@ struct tb_entry {
     struct tb_fec fec;         /* of the first path; see tb_fec_at */
     uint64_t ping_interval_us; /* between LSP Pings once Up */
     uint32_t ping_jitter_ms;   /* a head's Echo Jitter TLV; 0: none */
+    bool router_alert;         /* on LSP Pings */
 
     /* Heads */
     uint8_t ttl; /* on a group */

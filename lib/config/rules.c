@@ -53,12 +53,27 @@ bool tb_check_route(struct tb_draft *draft)
                      tb_address_text(draft, address));
 }
 
+/* Whoever pings must name one LSP. */
+static bool lacks_lsp_id(const struct tb_entry *entry)
+{
+    if (entry->role != TB_ROLE_HEAD && entry->role != TB_ROLE_INGRESS)
+        return false;
+    struct tb_fec fec;
+    for (uint32_t i = 0; tb_entry_lists_fecs(entry) && i < entry->path_count; i++)
+        if (tb_entry_fec_at(entry, i, &fec) && fec.any_lsp_id)
+            return true;
+    return entry->fec.any_lsp_id;
+}
+
 bool tb_check_fec(struct tb_draft *draft, bool multipoint)
 {
     const struct tb_entry *entry = draft->entry;
     struct tb_fec last;
     if (entry->fec.type == TB_FEC_NONE)
         return true;
+    if (lacks_lsp_id(entry))
+        return tb_broken(draft, "fec",
+                         "the fec needs \"lsp-id\"; only egresses and tails may take any");
     if (tb_fec_is_multipoint(&entry->fec) != multipoint)
         return tb_broken(draft, "fec", "the fec must be of type %s",
                          multipoint ? "rsvp-p2mp, mldp or sr-p2mp"

@@ -36,7 +36,10 @@ bool tb_can_command(const struct tb_engine *engine);
 enum tb_drop tb_learn_tail(struct tb_engine *engine, struct tb_opening *opening);
 /* 0, with an alarm, if there is no room. */
 tb_ref tb_learn_egress(struct tb_engine *engine, uint32_t entry, const struct tb_opening *opening);
-/* Without a word, and out of the directory at once, so that another can take its place. */
+/* Without a goodbye, and out of the directory at once, so that another can take its place. */
 void tb_session_drop(struct tb_engine *engine, tb_ref ref);
 void tb_session_poll(struct tb_engine *engine, tb_ref ref);
-void tb_session_bootstrap(struct tb_engine *engine, tb_ref ref, uint32_t remote_discr);
+/* See tb_bfd_bootstrap and tb_bfd_doubt. `last_hop`, on the session's port, may be NULL. */
+void tb_session_bootstrap(struct tb_engine *engine, tb_ref ref, uint32_t remote_discr,
+                          const struct tb_mac *last_hop);
+void tb_session_doubt(struct tb_engine *engine, tb_ref ref);

@@ -44,6 +44,8 @@ static void describe_ports(struct tb_engine *engine, const struct tb_link *links
         plane->ports[i] = (struct tb_plane_port){
             .addresses = port->addresses,
             .address_count = port->address_count,
+            .vlan = port->vlan,
+            .inner_vlan = port->inner_vlan,
             .mac = port->has_mac ? port->mac : link->mac,
             .device = port->device,
             .parse_options = (link->partial_checksums ? TB_PARSE_PARTIAL_CHECKSUM : 0) |

@@ -63,7 +63,7 @@ const char *tb_lsp_obstacle(const struct tb_engine *engine, tb_ref ref)
 static bool send_copy(struct tb_engine *engine, unsigned port, const struct tb_encap *encap,
                       const uint8_t *payload, size_t size)
 {
-    uint8_t frame[TB_PING_SIZE_MAX + TB_ENCAP_OVERHEAD];
+    uint8_t frame[TB_PING_SIZE_MAX + TB_ENCAP_OVERHEAD + TB_ROUTER_ALERT_MAX];
     return tb_engine_send(engine, port, frame, tb_encap_build(encap, payload, size, frame));
 }
 
@@ -78,6 +78,7 @@ bool tb_lsp_send_ping(struct tb_engine *engine, tb_ref ref, uint16_t udp_port,
         return true;
     route.encap.src_port = udp_port;
     route.encap.dst_port = TB_UDP_LSP_PING;
+    route.encap.router_alert = tb_record(engine, ref)->version->config->router_alert;
 
     bool sent = policy->replica_count > 0 || send_copy(engine, port, &route.encap, payload, size);
     for (unsigned i = 0; sent && i < policy->replica_count; i++) {

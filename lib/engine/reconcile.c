@@ -2,6 +2,7 @@
 
 #include "engine/agenda.h"
 #include "engine/paths.h"
+#include "engine/route.h"
 #include "engine/sessions.h"
 #include "engine/version.h"
 
@@ -93,19 +94,34 @@ static bool is_configured(const struct tb_engine *engine, const struct tb_identi
            (discr == 0 || identity->local_discr == discr);
 }
 
+static bool keeps_head(const struct tb_engine *engine, tb_ref client,
+                       const struct tb_version *version)
+{
+    tb_ref head = tb_record(engine, client)->head;
+    return !tb_record(engine, head)->dying && !version->config->bfd.disabled &&
+           is_configured(engine, tb_identity_of(engine, head), version);
+}
+
 static bool keeps_client(const struct tb_engine *engine, tb_ref ref,
                          const struct tb_version *version)
 {
-    const struct tb_record *record = tb_record(engine, ref),
-                           *head = tb_record(engine, record->head);
+    const struct tb_record *record = tb_record(engine, ref);
     const struct tb_entry *config = version->config;
     const struct tb_addr *tail = &tb_identity_of(engine, ref)->key.address;
-    if (head->dying || !has_clients(config) ||
-        !is_configured(engine, tb_identity_of(engine, record->head), version))
+    if (!has_clients(config) || !keeps_head(engine, ref, version))
         return false;
     if (tb_version_expected(version, tail))
         return !record->learnt;
     return record->learnt && tb_sources_allow(config->sources, config->source_count, tail);
+}
+
+/* RFC 8563 §6.10: a Min RX that the client gave its tail would outlast the client. */
+static bool leaves_tail(const struct tb_engine *engine, tb_ref ref,
+                        const struct tb_version *version)
+{
+    const struct tb_session_key *key = &tb_identity_of(engine, ref)->key;
+    return key->role == TB_ROLE_CLIENT && version && !engine->closing &&
+           keeps_head(engine, ref, version) && !tb_version_expected(version, &key->address);
 }
 
 static unsigned older_tails(const struct tb_engine *engine, tb_ref ref)
@@ -168,11 +184,14 @@ static void reconcile(struct tb_engine *engine, tb_ref ref)
         kept = keeps_client(engine, ref, current);
     else if (current == record->version)
         kept = true;
-    else
-        kept = record->learnt ? keeps_learnt(engine, ref, current)
-                              : is_configured(engine, identity, current);
+    else /* RFC 5884 §7: another source address takes another session */
+        kept = (record->learnt ? keeps_learnt(engine, ref, current)
+                               : is_configured(engine, identity, current)) &&
+               tb_keeps_lsp_source(engine, ref, current->config);
 
-    if (!kept)
+    if (!kept && leaves_tail(engine, ref, current))
+        tb_session_release_tail(engine, ref, current);
+    else if (!kept)
         tb_session_close(engine, ref);
     else if (current != record->version)
         tb_session_update(engine, ref, current);
@@ -208,7 +227,10 @@ static bool displace(struct tb_engine *engine, tb_ref rival, bool by_discr)
         return false;
     if (!record->dying && !record->learnt)
         tb_agenda_add(engine, TB_AGENDA_OPEN, record->version->entry);
-    tb_session_drop(engine, rival);
+    if (!record->dying) /* RFC 5884 §7: it goes Down under the discriminator that it had */
+        tb_session_close(engine, rival);
+    if (record->linked)
+        tb_session_drop(engine, rival);
     return true;
 }
 
@@ -253,7 +275,7 @@ static bool open_expected(struct tb_engine *engine, struct tb_version *version, 
     };
     tb_ref existing = tb_directory_find(&engine->plane.directory, &opening.key);
     if (existing != 0 && !tb_record(engine, existing)->learnt &&
-        tb_record(engine, existing)->head == head)
+        !tb_record(engine, existing)->dying && tb_record(engine, existing)->head == head)
         return true;
     if (existing != 0)
         tb_session_drop(engine, existing);

@@ -40,6 +40,29 @@ static void choose_source(const struct tb_engine *engine, tb_ref ref, const stru
     route->muted = !source;
 }
 
+/* NULL if the packets of this end of an LSP would have none. */
+static const struct tb_addr *lsp_source(const struct tb_engine *engine,
+                                        const struct tb_session_key *key,
+                                        const struct tb_entry *config)
+{
+    if (config->encapsulation == TB_ENCAP_GACH)
+        return NULL;
+    if (key->address.family == TB_FAMILY_NONE ||
+        key->address.family == config->local_address.family)
+        return &config->local_address;
+    return tb_port_source(&engine->config->ports[key->port], &key->address);
+}
+
+bool tb_keeps_lsp_source(const struct tb_engine *engine, tb_ref ref, const struct tb_entry *config)
+{
+    const struct tb_session_key *key = &tb_identity_of(engine, ref)->key;
+    if (key->role != TB_ROLE_INGRESS && key->role != TB_ROLE_EGRESS)
+        return true;
+    const struct tb_addr *before = lsp_source(engine, key, tb_record(engine, ref)->version->config);
+    const struct tb_addr *after = lsp_source(engine, key, config);
+    return before && after ? tb_addr_equal(before, after) : before == after;
+}
+
 /* RFC 9780 §3.1 for a head. RFC 5884 §7 asks for a random one, which here stays for a session. */
 static struct tb_addr inner_destination(const struct tb_identity *identity, enum tb_family family)
 {
@@ -108,7 +131,7 @@ static void route_to_group(const struct tb_engine *engine, tb_ref ref, struct tb
     route->encap.ttl = tb_record(engine, ref)->version->config->ttl;
 }
 
-static void route_over_ip(struct tb_engine *engine, tb_ref ref, const struct tb_mac *last_hop,
+static void route_over_ip(struct tb_engine *engine, tb_ref ref, const struct tb_last_hop *last_hop,
                           struct tb_route *route)
 {
     const struct tb_session_key *key = &tb_identity_of(engine, ref)->key;
@@ -122,17 +145,20 @@ static void route_over_ip(struct tb_engine *engine, tb_ref ref, const struct tb_
     if (route->muted)
         return;
 
-    /* Without a gateway, whoever passed on the far end's packet is the best guess at a next hop. */
+    /* Without a route, whoever passed on the far end's packet is the best guess at a next hop. */
+    route->retraces = key->role != TB_ROLE_PEER &&
+                      !tb_port_has_route(&engine->config->ports[key->port], &key->address);
     const struct tb_addr *hop =
         single_hop ? &key->address
                    : tb_port_next_hop(&engine->config->ports[key->port], &key->address);
-    bool direct = tb_addr_equal(hop, &key->address);
+    bool direct = tb_addr_equal(hop, &key->address) && last_hop &&
+                  (last_hop->port == key->port || route->retraces);
     route->neighbor =
-        tb_host_hold(engine->host, key->port, hop, direct ? last_hop : NULL, engine->now_ns);
+        tb_host_hold(engine->host, key->port, hop, direct ? &last_hop->mac : NULL, engine->now_ns);
     route->muted = route->neighbor == TB_NO_NEIGHBOR;
 }
 
-void tb_route_session(struct tb_engine *engine, tb_ref ref, const struct tb_mac *last_hop,
+void tb_route_session(struct tb_engine *engine, tb_ref ref, const struct tb_last_hop *last_hop,
                       struct tb_route *route)
 {
     const struct tb_session_key *key = &tb_identity_of(engine, ref)->key;

@@ -152,7 +152,11 @@ static void command_creation(struct tb_engine *engine, tb_ref ref, const struct 
         tb_record(engine, ref)->udp_port =
             UDP_PORT_FIRST + engine->next_udp_port++ % UDP_PORT_COUNT;
         command->secret = draw_secret(engine);
-        tb_route_session(engine, ref, opening->last_hop, &command->route);
+        if (opening->last_hop)
+            command->last_hop = (struct tb_last_hop){
+                *opening->last_hop, opening->first ? opening->first->port : opening->key.port};
+        tb_route_session(engine, ref, opening->last_hop ? &command->last_hop : NULL,
+                         &command->route);
     }
     send_command(engine, ref);
 }
@@ -246,6 +250,12 @@ void tb_session_close(struct tb_engine *engine, tb_ref ref)
         tb_session_drop(engine, ref);
 }
 
+void tb_session_release_tail(struct tb_engine *engine, tb_ref client, struct tb_version *version)
+{
+    tb_session_update(engine, client, version);
+    doom(engine, client, TB_COMMAND_SHUT_DOWN);
+}
+
 void tb_session_drop(struct tb_engine *engine, tb_ref ref)
 {
     doom(engine, ref, TB_COMMAND_DROP);
@@ -257,10 +267,19 @@ void tb_session_poll(struct tb_engine *engine, tb_ref ref)
     command(engine, ref, TB_COMMAND_POLL);
 }
 
-void tb_session_bootstrap(struct tb_engine *engine, tb_ref ref, uint32_t remote_discr)
+void tb_session_bootstrap(struct tb_engine *engine, tb_ref ref, uint32_t remote_discr,
+                          const struct tb_mac *last_hop)
 {
-    begin_command(engine, ref, TB_COMMAND_BOOTSTRAP)->remote_discr = remote_discr;
+    struct tb_command *command = begin_command(engine, ref, TB_COMMAND_BOOTSTRAP);
+    command->remote_discr = remote_discr;
+    if (last_hop)
+        command->last_hop = (struct tb_last_hop){*last_hop, tb_identity_of(engine, ref)->key.port};
     send_command(engine, ref);
+}
+
+void tb_session_doubt(struct tb_engine *engine, tb_ref ref)
+{
+    command(engine, ref, TB_COMMAND_DOUBT);
 }
 
 static void free_later(struct tb_engine *engine, tb_ref ref)

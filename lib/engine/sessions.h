@@ -11,6 +11,8 @@ tb_ref tb_session_open(struct tb_engine *engine, struct tb_version *version,
 void tb_session_update(struct tb_engine *engine, tb_ref ref, struct tb_version *version);
 /* It says goodbye first, if its role has one. */
 void tb_session_close(struct tb_engine *engine, tb_ref ref);
+/* Closes a client that `version` does not list, once it has told its tail the head's Min RX. */
+void tb_session_release_tail(struct tb_engine *engine, tb_ref client, struct tb_version *version);
 
 /* These need no room for commands. */
 

@@ -112,7 +112,7 @@ static enum tb_drop learn_egress(struct tb_ping *ping, const struct tb_ping_lsp 
     }
     if (view.learnt)
         tb_ping_note(ping, *ref);
-    tb_session_bootstrap(ping->engine, *ref, opening->remote_discr);
+    tb_session_bootstrap(ping->engine, *ref, opening->remote_discr, opening->last_hop);
     return TB_ACCEPT;
 }
 
@@ -122,7 +122,10 @@ static enum tb_drop find_static_egress(struct tb_ping *ping, const struct tb_pin
     if (opening->remote_discr != lsp->config->remote_discriminator + lsp->index)
         return refuse_egress(ping, lsp, opening);
     *ref = tb_entry_session(ping->engine, lsp->entry, lsp->index);
-    return *ref != 0 ? TB_ACCEPT : TB_DROP_BEING_CREATED;
+    if (*ref == 0)
+        return TB_DROP_BEING_CREATED;
+    tb_session_bootstrap(ping->engine, *ref, opening->remote_discr, opening->last_hop);
+    return TB_ACCEPT;
 }
 
 /* An announced tail outlasts keep-down, until its head shows that it has moved on. */
@@ -164,7 +167,7 @@ static enum tb_drop learn_tail(struct tb_ping *ping, const struct tb_ping_lsp *l
     if (ref == 0)
         return open_tail(ping, lsp, opening);
     tb_ping_note(ping, ref);
-    tb_session_bootstrap(ping->engine, ref, opening->remote_discr);
+    tb_session_bootstrap(ping->engine, ref, opening->remote_discr, opening->last_hop);
     remove_superseded_tail(ping, lsp, opening);
     return TB_ACCEPT;
 }

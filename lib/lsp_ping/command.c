@@ -85,9 +85,16 @@ bool tb_ping_reply_to_command(struct tb_ping *ping, const struct tb_ping_heard *
 {
     struct tb_ping_command *command;
     LIST_FOREACH (command, &ping->commands, link) {
-        if (command->udp_port == reply->parcel->packet.dst_port &&
-            command->message.handle == reply->message.handle)
-            return take_reply(command, reply);
+        if (command->udp_port != reply->parcel->packet.dst_port ||
+            command->message.handle != reply->message.handle)
+            continue;
+        const struct tb_entry *config = tb_entry_view(ping->engine, command->entry).config;
+        tb_ref ingress = config && config->role == TB_ROLE_INGRESS
+                             ? tb_entry_session(ping->engine, command->entry, 0)
+                             : 0;
+        if (ingress != 0)
+            tb_ping_compare_egress(ping, ingress, reply);
+        return take_reply(command, reply);
     }
     return false;
 }

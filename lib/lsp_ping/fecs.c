@@ -8,6 +8,7 @@
 #include "lsp_ping/state.h"
 
 #define SR_PROTOCOLS 3
+#define READINGS_MAX (3 + SR_PROTOCOLS)
 #define LEVELS 21 /* an entry has at most 2^20 labels */
 
 struct key {
@@ -91,21 +92,58 @@ static const struct block *search(const struct tb_ping *ping, struct key key,
     return NULL;
 }
 
+/* The FECs that an entry may have, for a request with `fec` to be right; the closest first. */
+static unsigned readings_of(const struct tb_fec *fec, struct tb_fec readings[READINGS_MAX])
+{
+    unsigned count = 0;
+    struct tb_fec other = readings[count++] = *fec;
+    if (fec->type == TB_FEC_RSVP || fec->type == TB_FEC_RSVP_P2MP)
+        readings[count++] = tb_fec_with_any_lsp_id(*fec);
+    if (fec->type == TB_FEC_GENERIC) { /* RFC 8029 §3.2.15: whatever protocol gave the label */
+        other.type = TB_FEC_LDP;
+        readings[count++] = other;
+        other.type = TB_FEC_BGP;
+        readings[count++] = other;
+        other.type = TB_FEC_SR_PREFIX;
+        readings[count++] = other;
+    }
+    /* RFC 8287 §5.1: protocol 0, on either side, is any IGP. */
+    for (other.protocol = 0; other.type == TB_FEC_SR_PREFIX && other.protocol < SR_PROTOCOLS;
+         other.protocol++) {
+        if ((other.protocol == 0) != (fec->protocol == 0))
+            readings[count++] = other;
+    }
+    return count;
+}
+
 static const struct block *find(const struct tb_ping *ping, unsigned port, bool popped,
                                 const struct tb_fec *fec)
 {
-    struct key key = {.port = port, .popped = popped};
-    const struct block *found = search(ping, key, fec);
-
-    /* RFC 8287 §5.1: protocol 0, on either side, is any IGP. */
-    struct tb_fec other = *fec;
-    for (other.protocol = 0;
-         !found && fec->type == TB_FEC_SR_PREFIX && other.protocol < SR_PROTOCOLS;
-         other.protocol++) {
-        if ((other.protocol == 0) != (fec->protocol == 0))
-            found = search(ping, key, &other);
-    }
+    struct tb_fec readings[READINGS_MAX];
+    const struct block *found = NULL;
+    for (unsigned i = 0, count = readings_of(fec, readings); !found && i < count; i++)
+        found = search(ping, (struct key){.port = port, .popped = popped}, &readings[i]);
     return found;
+}
+
+/* An RSVP tunnel has no prefix, but leads to one address. */
+static bool is_tunnel_to(const struct tb_fec *tunnel, const struct tb_fec *fec)
+{
+    return tunnel->type == TB_FEC_RSVP && fec->type == TB_FEC_GENERIC &&
+           fec->bits == 8 * tb_addr_size(&fec->address) &&
+           tb_addr_equal(&tunnel->address, &fec->address);
+}
+
+bool tb_ping_lsp_has_fec(const struct tb_ping_lsp *lsp, const struct tb_fec *fec)
+{
+    struct tb_fec readings[READINGS_MAX];
+    if (!lsp->config)
+        return false;
+    for (unsigned i = 0, count = readings_of(fec, readings); i < count; i++) {
+        if (tb_entry_has_fec(lsp->config, lsp->index, &readings[i]))
+            return true;
+    }
+    return is_tunnel_to(&lsp->config->fec, fec);
 }
 
 uint32_t tb_ping_popped_entry(const struct tb_ping *ping, unsigned port, const struct tb_fec *fec)
@@ -116,9 +154,13 @@ uint32_t tb_ping_popped_entry(const struct tb_ping *ping, unsigned port, const s
 
 bool tb_ping_knows_fec(const struct tb_ping *ping, unsigned port, const struct tb_fec *fec)
 {
+    struct tb_fec readings[READINGS_MAX];
+    unsigned count = readings_of(fec, readings);
     for (size_t i = 0; i < ping->listing_count; i++) {
-        if (ping->listings[i]->port == port && tb_entry_lists_fec(ping->listings[i], fec))
-            return true;
+        for (unsigned each = 0; ping->listings[i]->port == port && each < count; each++) {
+            if (tb_entry_lists_fec(ping->listings[i], &readings[each]))
+                return true;
+        }
     }
     return find(ping, port, false, fec) || find(ping, port, true, fec);
 }

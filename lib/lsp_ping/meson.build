@@ -3,6 +3,7 @@ lsp_ping_sources = files(
   'command.c',
   'fecs.c',
   'lsp_ping.c',
+  'mapping.c',
   'reply.c',
   'requester.c',
   'responder.c',

@@ -28,8 +28,10 @@ const struct tb_addr *tb_ping_source(const struct tb_ping *ping, const struct tb
 static struct tb_mac next_hop_mac(struct tb_ping *ping, const struct tb_parcel *parcel)
 {
     const struct tb_addr *remote = &parcel->packet.src;
-    const struct tb_addr *hop =
-        tb_port_next_hop(&tb_engine_config(ping->engine)->ports[parcel->port], remote);
+    const struct tb_port_config *port = &tb_engine_config(ping->engine)->ports[parcel->port];
+    if (!tb_port_has_route(port, remote))
+        return parcel->packet.src_mac;
+    const struct tb_addr *hop = tb_port_next_hop(port, remote);
     uint32_t *gateway = &ping->gateways[parcel->port][remote->family == TB_IPV6];
     if (!tb_addr_equal(hop, remote) && *gateway == TB_NO_NEIGHBOR)
         *gateway = tb_host_hold(tb_engine_host(ping->engine), parcel->port, hop, NULL,

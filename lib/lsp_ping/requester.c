@@ -51,6 +51,7 @@ static void schedule_next(struct tb_ping *ping, struct tb_ping_session *session)
     uint64_t interval_ns = config->ping_interval_us * TB_US;
     bool head = config->role == TB_ROLE_HEAD;
 
+    session->awaits_reply = false;
     if (head && session->tries == 0)
         schedule(ping, session, TB_PING_LINE_ANNOUNCE, 0);
     else if (head && session->tries < QUICK_ANNOUNCEMENTS)
@@ -108,6 +109,7 @@ void tb_ping_follow(struct tb_ping *ping, tb_ref ref)
     session->ref = ref;
     session->up = view.state == TB_UP;
     session->tries = 0;
+    session->awaits_reply = false;
     if (role == TB_ROLE_INGRESS && session->up) /* its labels or its FEC may be new */
         schedule(ping, session, TB_PING_LINE_ROUTINE, 0);
     else
@@ -155,17 +157,35 @@ static bool send_for_session(struct tb_ping *ping, struct tb_ping_session *sessi
     return true;
 }
 
+/* In Demand mode, a reply that fails to come is the only sign of an egress that has died. */
+static void schedule_after_request(struct tb_ping *ping, struct tb_ping_session *session)
+{
+    const struct tb_entry *config = config_of(ping, session);
+    if (config->bfd.demand && session->up && session->has_replied) {
+        session->awaits_reply = true;
+        schedule(ping, session, TB_PING_LINE_ROUTINE,
+                 tb_min(RETRY_MAX_NS, config->ping_interval_us * TB_US));
+    } else {
+        schedule_next(ping, session);
+    }
+}
+
 /* False if it must wait for the rate limit, or for its worker. */
 static bool serve(struct tb_ping *ping, struct tb_ping_session *session)
 {
     if (tb_session_view(ping->engine, session->ref).dying) { /* it would undo its own goodbye */
         tb_ping_forget(ping, session->ref);
+    } else if (session->awaits_reply) {
+        if (!tb_can_command(ping->engine))
+            return false;
+        tb_session_doubt(ping->engine, session->ref);
+        schedule_next(ping, session);
     } else if (tb_lsp_obstacle(ping->engine, session->ref)) {
         session->stalls += session->stalls < STALL_DOUBLINGS;
         schedule(ping, session, session->timer.line, TB_PING_TICK_NS << session->stalls);
     } else if (tb_bucket_take(&ping->requests, tb_engine_now_ns(ping->engine)) &&
                send_for_session(ping, session)) {
-        schedule_next(ping, session);
+        schedule_after_request(ping, session);
     } else {
         return false;
     }
@@ -209,6 +229,29 @@ static void judge_reply(struct tb_ping *ping, struct tb_ping_session *session,
                  tb_min(RETRY_MAX_NS, config->ping_interval_us * TB_US));
 }
 
+void tb_ping_compare_egress(struct tb_ping *ping, tb_ref ref, const struct tb_ping_heard *reply)
+{
+    if (!tb_session_view(ping->engine, ref).config->bfd.demand)
+        return;
+    struct tb_row row;
+    tb_publish_counters(ping->engine, ref, &row);
+    if (reply->message.return_code != TB_PING_CODE_EGRESS ||
+        !tb_addr_equal(&reply->parcel->packet.src, &row.peer))
+        tb_session_doubt(ping->engine, ref);
+}
+
+static void follow_reply(struct tb_ping *ping, struct tb_ping_session *session,
+                         const struct tb_ping_heard *reply)
+{
+    const struct tb_lsp_ping *message = &reply->message;
+    session->has_replied = true;
+    if (session->awaits_reply)
+        schedule_next(ping, session);
+    tb_ping_compare_egress(ping, session->ref, reply);
+    if (message->return_code == TB_PING_CODE_EGRESS && message->discriminator != 0)
+        tb_session_bootstrap(ping->engine, session->ref, message->discriminator, NULL);
+}
+
 /* RFC 8029 §4.6: by UDP port and handle, then by sequence number. */
 bool tb_ping_reply_to_session(struct tb_ping *ping, const struct tb_ping_heard *reply)
 {
@@ -220,6 +263,7 @@ bool tb_ping_reply_to_session(struct tb_ping *ping, const struct tb_ping_heard *
     struct tb_ping_session *session = tb_ping_session(ping, ref);
     if (session->ref == 0 || session->sequence - reply->message.sequence >= SEQUENCES_AWAITED)
         return false;
+    follow_reply(ping, session, reply);
     judge_reply(ping, session, reply);
     return true;
 }

@@ -51,11 +51,6 @@ static uint8_t fec_depth(const struct tb_lsp_ping *request)
     return depth;
 }
 
-static bool has_fec(const struct tb_ping_lsp *lsp, const struct tb_fec *fec)
-{
-    return lsp->config && tb_entry_has_fec(lsp->config, lsp->index, fec);
-}
-
 static void validate(struct tb_ping *ping, const struct tb_ping_heard *request,
                      struct verdict *verdict)
 {
@@ -74,23 +69,15 @@ static void validate(struct tb_ping *ping, const struct tb_ping_heard *request,
         verdict->lsp.entry = tb_ping_popped_entry(ping, port, fec);
         verdict->lsp.config = tb_entry_view(ping->engine, verdict->lsp.entry).config;
     }
-    /* RFC 8029 §4.4.1: an outermost Nil FEC turns the check off. */
-    if (message->fecs[0].type == TB_FEC_NIL || has_fec(&verdict->lsp, fec))
+    /* RFC 8029 §4.4.1: an outermost Nil FEC turns the check of FECs off. */
+    if (!tb_ping_mapping_holds(ping, request, &verdict->lsp))
+        verdict->code = TB_PING_CODE_MAPPING_MISMATCH;
+    else if (message->fecs[0].type == TB_FEC_NIL || tb_ping_lsp_has_fec(&verdict->lsp, fec))
         verdict->code = TB_PING_CODE_EGRESS;
     else if (tb_ping_knows_fec(ping, port, fec))
         verdict->code = TB_PING_CODE_WRONG_LABEL;
     else
         verdict->code = TB_PING_CODE_UNKNOWN_FEC;
-}
-
-static bool is_own_address(const struct tb_config *config, const struct tb_addr *address)
-{
-    for (unsigned port = 0; port < config->port_count; port++) {
-        if (tb_prefixes_have_address(config->ports[port].addresses,
-                                     config->ports[port].address_count, address))
-            return true;
-    }
-    return false;
 }
 
 /* RFC 6425 §3.2 and §3.4 */
@@ -107,7 +94,7 @@ static bool is_for_us(const struct tb_ping *ping, const struct tb_ping_heard *re
         if (message->responder == TB_PING_RESPONDER_EGRESS && message->fecs[i].type == TB_FEC_MLDP)
             return false;
     }
-    return is_own_address(tb_engine_config(ping->engine), &message->responder_address);
+    return tb_ping_is_own_address(ping, &message->responder_address);
 }
 
 /* Mode 3 is answered without its Router Alert (RFC 9570 §2.2). We have no control channel. */
@@ -150,6 +137,8 @@ enum tb_drop tb_ping_respond(struct tb_ping *ping, const struct tb_ping_heard *r
     struct tb_lsp_ping reply;
     tb_lsp_ping_make_reply(&request->message, verdict.code, verdict.subcode,
                            tb_ntp_from_unix_ns(tb_wall_ns(ping->engine, parcel->time_ns)), &reply);
+    if (verdict.code == TB_PING_CODE_MAPPING_MISMATCH || request->message.mapping.asks_arrival)
+        reply.arrival = tb_ping_arrival_of(ping, parcel);
     bool valid = verdict.code == TB_PING_CODE_EGRESS;
     if (request->message.discriminator != 0 && valid) {
         /* RFC 7726 §2.1: a request that policy refuses gets no reply. */

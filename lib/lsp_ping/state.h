@@ -47,6 +47,8 @@ struct tb_ping_session {
             uint8_t failure;        /* the last reply's return code; 0 if it was success */
             uint8_t unanswered : 2; /* requests in a row, while it is not Up */
             bool up : 1;
+            bool has_replied : 1;  /* its egress is one that answers pings */
+            bool awaits_reply : 1; /* and in Demand mode, the timer is for that */
         };
         struct { /* an egress or a tail */
             LIST_ENTRY(tb_ping_session) sibling;
@@ -121,6 +123,17 @@ void tb_ping_count_fecs(struct tb_ping *ping, uint32_t entry, const struct tb_en
 /* The egress behind PHP that has it; 0 if none does. */
 uint32_t tb_ping_popped_entry(const struct tb_ping *ping, unsigned port, const struct tb_fec *fec);
 bool tb_ping_knows_fec(const struct tb_ping *ping, unsigned port, const struct tb_fec *fec);
+bool tb_ping_lsp_has_fec(const struct tb_ping_lsp *lsp, const struct tb_fec *fec);
+
+/* mapping.c */
+
+bool tb_ping_is_own_address(const struct tb_ping *ping, const struct tb_addr *address);
+/* True also if the request has no Downstream Mapping. `lsp` is where it arrived. */
+bool tb_ping_mapping_holds(const struct tb_ping *ping, const struct tb_ping_heard *request,
+                           const struct tb_ping_lsp *lsp);
+/* It points into the parcel. */
+struct tb_ping_arrival tb_ping_arrival_of(const struct tb_ping *ping,
+                                          const struct tb_parcel *parcel);
 
 /* responder.c */
 enum tb_drop tb_ping_respond(struct tb_ping *ping, const struct tb_ping_heard *request);
@@ -154,6 +167,8 @@ void tb_ping_follow(struct tb_ping *ping, tb_ref ref);
 void tb_ping_forget(struct tb_ping *ping, tb_ref ref);
 void tb_ping_note_report(struct tb_ping *ping, tb_ref ref, const struct tb_row *row);
 bool tb_ping_send_due(struct tb_ping *ping);
+/* Has an ingress in Demand mode check its egress, if the reply is not what that one would give. */
+void tb_ping_compare_egress(struct tb_ping *ping, tb_ref ref, const struct tb_ping_heard *reply);
 /* This and the next are false if the reply is not to one of theirs. */
 bool tb_ping_reply_to_session(struct tb_ping *ping, const struct tb_ping_heard *reply);
 

@@ -49,12 +49,19 @@ struct tb_slot {
     uint8_t image_rest[TB_IMAGE_MAX - TB_IMAGE_HOT];
 } TB_LINE_ALIGNED;
 
+/* Where a packet came from. */
+struct tb_last_hop {
+    struct tb_mac mac; /* all zeros: nothing was heard */
+    uint8_t port;
+};
+
 /* How a session's packets leave. */
 struct tb_route {
     struct tb_encap encap;
     uint32_t neighbor; /* the cell with the destination MAC address; 0: it is in `encap` */
     uint8_t device;
     bool muted;
+    bool retraces; /* its port has no route to the far end, so it answers the way that it heard */
 };
 
 /* For a session that sends. Repeating its last packet reads no further than the frame's end. */
@@ -70,8 +77,8 @@ struct tb_sender {
     uint8_t frame[TB_SENDER_FRAME_MAX] __attribute__((aligned(16)));
 
     struct tb_route route;
-    struct tb_addr remote;  /* the far end of a point-to-point LSP */
-    struct tb_mac last_hop; /* whence its last packet came */
+    struct tb_addr remote; /* the far end of a point-to-point LSP */
+    struct tb_last_hop last_hop;
     uint32_t xmit_auth_seq;
     uint32_t unicast_auth_seq; /* a tail's: its head numbers unicast packets apart */
     union {

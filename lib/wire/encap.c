@@ -9,6 +9,7 @@ enum {
     IPV4_DONT_FRAGMENT = 0x4000,
     LABEL_TTL = 255,
     GAL_TTL = 1,
+    ALERT_MPLS_OAM = 69,
 };
 
 /* Each put_ function returns the place after what it wrote. */
@@ -73,8 +74,9 @@ static uint8_t *put_ipv4(uint8_t *header, const struct tb_encap *encap, uint8_t 
 static uint8_t *put_ipv6(uint8_t *header, const struct tb_encap *encap, uint8_t protocol,
                          bool router_alert, size_t payload_size)
 {
-    /* Router Alert for MLD (RFC 2711 §2.1), then two bytes of padding. */
-    const uint8_t options[] = {protocol, 0, 5, 2, 0, 0, 1, 0};
+    /* Router Alert for LSP Ping (RFC 8029 §4.3) or MLD (RFC 2711 §2.1), then padding. */
+    const uint8_t options[] = {protocol, 0, 5, 2, 0, protocol == TB_IP_UDP ? ALERT_MPLS_OAM : 0,
+                               1,        0};
     size_t options_size = router_alert ? sizeof(options) : 0;
     tb_put32(header, 6u << 28 | encap->dscp << 22);
     tb_put16(header + 4, options_size + payload_size);
@@ -90,8 +92,8 @@ static uint8_t *put_udp(uint8_t *ip, const struct tb_encap *encap, const uint8_t
 {
     bool ipv6 = encap->dst.family == TB_IPV6;
     size_t length = TB_UDP_SIZE + payload_size;
-    uint8_t *udp = ipv6 ? put_ipv6(ip, encap, TB_IP_UDP, false, length)
-                        : put_ipv4(ip, encap, TB_IP_UDP, false, length);
+    uint8_t *udp = ipv6 ? put_ipv6(ip, encap, TB_IP_UDP, encap->router_alert, length)
+                        : put_ipv4(ip, encap, TB_IP_UDP, encap->router_alert, length);
     tb_put16(udp, encap->src_port);
     tb_put16(udp + 2, encap->dst_port);
     tb_put32(udp + 4, length << 16);

@@ -9,6 +9,7 @@
 
 #define TB_PUSH_MAX 8         /* labels that we push, without the GAL */
 #define TB_ENCAP_OVERHEAD 110 /* the most that tb_encap_build adds to a payload */
+#define TB_ROUTER_ALERT_MAX 8 /* and what `router_alert` adds to that */
 #define TB_DSCP_CS6 48
 
 struct tb_encap {
@@ -23,6 +24,7 @@ struct tb_encap {
     uint8_t ttl;            /* IP's; labels carry 255 */
     uint8_t dscp;           /* its top three bits are also the MPLS TC and the VLAN priority */
     bool upstream_assigned; /* Ethertype 0x8848 */
+    bool router_alert;      /* for LSP Ping */
 };
 
 /* Writes the frame, with checksums, padded to 60 bytes, and returns its size. */

@@ -85,6 +85,7 @@ static int compare_but_for_counter(struct tb_fec a, struct tb_fec b)
         (int64_t)a.id - b.id,
         a.tunnel_id - b.tunnel_id,
         a.lsp_id - b.lsp_id,
+        a.any_lsp_id - b.any_lsp_id,
         a.bits - b.bits,
         a.protocol - b.protocol,
         a.opaque_size - b.opaque_size,
@@ -113,6 +114,8 @@ bool tb_fec_index(const struct tb_fec *first, const struct tb_fec *fec, uint32_t
     struct tb_fec a = with_id_unpacked(first), b = with_id_unpacked(fec);
     if (a.protocol == 0 || b.protocol == 0)
         a.protocol = b.protocol;
+    if (a.any_lsp_id)
+        b = tb_fec_with_any_lsp_id(b);
     if (a.type == TB_FEC_NONE || compare_but_for_counter(a, b) != 0)
         return false;
     wide start = get_counter(&a), counter = get_counter(&b);

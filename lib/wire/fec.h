@@ -35,12 +35,19 @@ struct tb_fec {
     uint8_t protocol; /* 0 any IGP, 1 OSPF, 2 IS-IS */
     uint8_t opaque_size;
     uint8_t opaque[TB_FEC_OPAQUE_MAX];
-    uint8_t unused; /* so that there is no padding */
+    bool any_lsp_id; /* as configured for RSVP, whose LSP ID changes with each new path */
 };
 
 static inline bool tb_fec_is_multipoint(const struct tb_fec *fec)
 {
     return fec->type >= TB_FEC_RSVP_P2MP;
+}
+
+static inline struct tb_fec tb_fec_with_any_lsp_id(struct tb_fec fec)
+{
+    fec.lsp_id = 0;
+    fec.any_lsp_id = true;
+    return fec;
 }
 
 /* Sets an mLDP FEC's `id` or else its `opaque`. False if the value is empty or too long. */
@@ -52,7 +59,8 @@ bool tb_fec_set_opaque(struct tb_fec *fec, const uint8_t *value, size_t size);
  * has nothing to count (an opaque value) and `index` is not 0. A prefix loses its host bits.
  */
 bool tb_fec_at(const struct tb_fec *first, uint32_t index, struct tb_fec *fec);
-/* The inverse. An SR prefix with protocol 0 on either side matches every protocol. */
+/* The inverse. An SR prefix with protocol 0 on either side matches every protocol, and a `first`
+ * with `any_lsp_id` every LSP ID. */
 bool tb_fec_index(const struct tb_fec *first, const struct tb_fec *fec, uint32_t *index);
 /*
  * Gives the first FEC of the aligned block of 2^`level` that holds `fec`, in a form that compares

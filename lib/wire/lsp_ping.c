@@ -2,6 +2,7 @@
 
 #include "wire/bytes.h"
 #include "wire/fec_tlv.h"
+#include "wire/layout.h"
 
 #define NTP_UNIX_EPOCH_S UINT32_C(2208988800)
 #define SECOND_NS UINT64_C(1000000000)
@@ -10,6 +11,15 @@ enum {
     VERSION = 1,
     TLV_HEADER_SIZE = 4,
     FIRST_OPTIONAL_TYPE = 0x8000,
+    MAPPING_I_FLAG = 0x02,
+    SUB_LABEL_STACK = 2,
+};
+
+enum address_type {
+    IPV4_NUMBERED = 1,
+    IPV4_UNNUMBERED,
+    IPV6_NUMBERED,
+    IPV6_UNNUMBERED,
 };
 
 enum tlv_type {
@@ -120,6 +130,48 @@ static enum tb_ping_result parse_responder(struct tlv rest, struct tb_lsp_ping *
     return TB_PING_OK;
 }
 
+/* The labels of a detailed mapping are in a sub-TLV. */
+static bool find_label_stack(struct tlv rest, struct tlv *stack)
+{
+    *stack = (struct tlv){0};
+    for (struct tlv sub; next_tlv(&rest, &sub);) {
+        if (sub.type == SUB_LABEL_STACK)
+            *stack = sub;
+    }
+    return rest.size == 0;
+}
+
+/* Both forms have a word, two addresses, and a word that ends with the length of what is next. */
+static enum tb_ping_result parse_mapping(struct tlv tlv, struct tb_ping_mapping *mapping)
+{
+    if (tlv.size < 4)
+        return TB_PING_MALFORMED;
+    uint8_t type = tlv.value[2];
+    if (type < IPV4_NUMBERED || type > IPV6_UNNUMBERED)
+        return TB_PING_OK;
+    enum tb_family family = type <= IPV4_UNNUMBERED ? TB_IPV4 : TB_IPV6;
+    bool numbered = type == IPV4_NUMBERED || type == IPV6_NUMBERED;
+    size_t address_size = family == TB_IPV4 ? 4 : 16;
+    size_t fixed = 4 + address_size + (numbered ? address_size : 4) + 4;
+    if (tlv.size < fixed || tlv.size - fixed < tb_get16(tlv.value + fixed - 2))
+        return TB_PING_MALFORMED;
+
+    struct tlv next = {0, tlv.value + fixed, tb_get16(tlv.value + fixed - 2)};
+    struct tlv stack = {0, next.value + next.size, tlv.size - fixed - next.size};
+    if ((tlv.type == TLV_DETAILED_DOWNSTREAM_MAP && !find_label_stack(next, &stack)) ||
+        stack.size % TB_LABEL_SIZE != 0)
+        return TB_PING_MALFORMED;
+    *mapping = (struct tb_ping_mapping){
+        .router = tb_addr_from(family, tlv.value + 4),
+        .asks_arrival = tlv.value[3] & MAPPING_I_FLAG,
+        .stack = stack.value,
+        .stack_depth = stack.size / TB_LABEL_SIZE,
+    };
+    if (numbered)
+        mapping->interface = tb_addr_from(family, tlv.value + 4 + address_size);
+    return TB_PING_OK;
+}
+
 /* The TLVs that hold four bytes. */
 static enum tb_ping_result parse_word(struct tlv tlv, struct tb_lsp_ping *ping)
 {
@@ -174,8 +226,9 @@ static enum tb_ping_result parse_tlv(struct tlv tlv, struct tb_lsp_ping *ping)
     case TLV_DISCRIMINATOR:
         return parse_word(tlv, ping);
     case TLV_DOWNSTREAM_MAP:
-    case TLV_INTERFACE_AND_LABELS:
     case TLV_DETAILED_DOWNSTREAM_MAP:
+        return request ? parse_mapping(tlv, &ping->mapping) : TB_PING_OK;
+    case TLV_INTERFACE_AND_LABELS:
         return TB_PING_OK;
     default:
         return unknown(tlv.type);
@@ -260,6 +313,17 @@ static void put_responder(struct writer *writer, const struct tb_lsp_ping *ping)
     put_tlv(writer, TLV_RESPONDER, bytes, sub.size);
 }
 
+static void put_arrival(struct writer *writer, const struct tb_ping_arrival *arrival)
+{
+    const struct tb_addr *address = &arrival->interface;
+    uint8_t value[4 + 2 * sizeof(address->bytes) + (size_t)TB_STACK_MAX * TB_LABEL_SIZE] = {
+        address->family == TB_IPV4 ? IPV4_NUMBERED : IPV6_NUMBERED};
+    uint8_t *at = mempcpy(value + 4, address->bytes, tb_addr_size(address));
+    at = mempcpy(at, address->bytes, tb_addr_size(address));
+    at = mempcpy(at, arrival->stack, (size_t)arrival->stack_depth * TB_LABEL_SIZE);
+    put_tlv(writer, TLV_INTERFACE_AND_LABELS, value, at - value);
+}
+
 size_t tb_lsp_ping_build(const struct tb_lsp_ping *ping, uint8_t *bytes, size_t room)
 {
     if (room < TB_PING_HEADER_SIZE)
@@ -285,6 +349,8 @@ size_t tb_lsp_ping_build(const struct tb_lsp_ping *ping, uint8_t *bytes, size_t 
         put_word(&writer, TLV_JITTER, ping->jitter_ms);
     if (ping->has_reply_tos)
         put_word(&writer, TLV_REPLY_TOS, (uint32_t)ping->reply_tos << 24);
+    if (ping->arrival.interface.family != TB_FAMILY_NONE)
+        put_arrival(&writer, &ping->arrival);
     if (ping->errored_size != 0)
         put_tlv(&writer, TLV_ERRORED, ping->errored, ping->errored_size);
     if (ping->pad_size != 0)

@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #include "wire/fec.h"
+#include "wire/packet.h"
 
 #define TB_PING_HEADER_SIZE 32
 #define TB_PING_FECS_MAX 8      /* a deeper Target FEC Stack is malformed */
@@ -37,6 +38,7 @@ enum tb_ping_code {
     TB_PING_CODE_NOT_UNDERSTOOD = 2,
     TB_PING_CODE_EGRESS = 3,
     TB_PING_CODE_UNKNOWN_FEC = 4,
+    TB_PING_CODE_MAPPING_MISMATCH = 5,
     TB_PING_CODE_WRONG_LABEL = 10,
     TB_PING_CODE_UNKNOWN_LABEL = 11,
 };
@@ -51,6 +53,22 @@ enum tb_ping_responder {
     TB_PING_RESPONDER_ANY,    /* no Responder ID */
     TB_PING_RESPONDER_EGRESS, /* RFC 6425 §3.2.1; never answered for mLDP */
     TB_PING_RESPONDER_NODE,   /* RFC 6425 §3.2.2 */
+};
+
+/* Where the hop before says that a traceroute's request will arrive (RFC 8029 §3.4, §A.2). */
+struct tb_ping_mapping {
+    struct tb_addr router;    /* or its interface; no family: there is no mapping */
+    struct tb_addr interface; /* no family: it is unnumbered */
+    bool asks_arrival;        /* the I flag */
+    const uint8_t *stack;     /* label entries, top first; it points into the parsed bytes */
+    uint16_t stack_depth;     /* 0: it does not say */
+};
+
+/* Where a request did arrive: the Interface and Label Stack TLV (RFC 8029 §3.7). Never parsed. */
+struct tb_ping_arrival {
+    struct tb_addr interface;
+    const uint8_t *stack;
+    uint8_t stack_depth; /* up to TB_STACK_MAX */
 };
 
 /* A TLV whose fields are zero is absent. */
@@ -76,6 +94,8 @@ struct tb_lsp_ping {
     struct tb_addr responder_address;
     bool has_reply_tos;
     uint8_t reply_tos;
+    struct tb_ping_mapping mapping; /* of a request; never built */
+    struct tb_ping_arrival arrival;
 
     const uint8_t *pad; /* the Pad TLV's value; after parsing, it points into the parsed bytes */
     uint16_t pad_size;
@@ -96,7 +116,7 @@ enum tb_ping_result {
 /*
  * A request that is TB_PING_OK has at least one FEC, and at most one multipoint FEC. A reply is
  * never TB_PING_NOT_UNDERSTOOD. Optional TLVs that we do not know are skipped, and so are the
- * vendor number and traceroute's TLVs.
+ * vendor number and, in a reply, traceroute's TLVs.
  */
 enum tb_ping_result tb_lsp_ping_parse(const uint8_t *bytes, size_t size, struct tb_lsp_ping *ping);
 

@@ -54,29 +54,44 @@ static enum tb_drop admit_peer(const struct tb_arrival *arrival, const struct tb
     return drop == TB_ACCEPT && packet->ttl < arrival->policy->min_ttl ? TB_DROP_TTL : drop;
 }
 
-static enum tb_drop admit_lsp(const struct tb_worker *worker, const struct tb_arrival *arrival,
-                              const struct tb_identity *identity, const struct tb_sender *sender)
+/* RFC 5884 §7: the source address may not change while Up. */
+static bool has_moved(const struct tb_bfd_session *session, const struct tb_sender *sender,
+                      const struct tb_packet *packet)
 {
-    const struct tb_packet *packet = &arrival->received.packet;
-    const struct tb_bfd_session *session = &worker->shard.slots[arrival->slot].bfd;
-    bool egress = session->role == TB_ROLE_EGRESS;
+    return session->state == TB_UP && packet->src.family != TB_FAMILY_NONE &&
+           sender->remote.family != TB_FAMILY_NONE && !tb_addr_equal(&packet->src, &sender->remote);
+}
 
-    /* RFC 5884 §7: the source address may not change while Up. */
-    if (session->state == TB_UP && packet->src.family != TB_FAMILY_NONE &&
-        sender->remote.family != TB_FAMILY_NONE && !tb_addr_equal(&packet->src, &sender->remote))
+static bool is_in_lsp(const struct tb_packet *packet)
+{
+    return packet->channel != 0 || tb_addr_is_lsp_inner(&packet->dst);
+}
+
+/* RFC 5884 §7 has routed packets on UDP 4784, but some egresses use 3784. */
+static enum tb_drop admit_ingress(const struct tb_packet *packet, const struct tb_sender *sender)
+{
+    return is_in_lsp(packet) && packet->dst_port != TB_UDP_MULTIHOP ? TB_ACCEPT
+                                                                    : admit_routed(sender, packet);
+}
+
+static enum tb_drop admit_egress(const struct tb_received *received,
+                                 const struct tb_session_key *key, const struct tb_sender *sender)
+{
+    const struct tb_packet *packet = &received->packet;
+    /* RFC 7726 §2.1: another discriminator is another session, which takes a ping of its own. */
+    if (packet->control.my_discr != key->discr)
         return TB_DROP_PEER_CHANGED;
-    /* Only a Final may come to an egress around its LSP: anything else would hide a failure. */
-    if (packet->dst_port == TB_UDP_MULTIHOP)
-        return egress && !(packet->control.flags & TB_FLAG_FINAL) ? TB_DROP_WRONG_KIND
-                                                                  : admit_routed(sender, packet);
-    if (packet->channel == 0 && !tb_addr_is_lsp_inner(&packet->dst))
-        return TB_DROP_WRONG_KIND;
-    /* Without a label, the hop before us popped it. With one, it must be this LSP's. */
-    for (unsigned i = 0; i < packet->label_count; i++) {
-        if (packet->labels[i] == identity->key.path)
-            return TB_ACCEPT;
+    /* Only a Final may come around the LSP. The Demand draft sends it to the ping's destination. */
+    if (tb_is_routed_to_egress(key->role, packet)) {
+        if (!(packet->control.flags & TB_FLAG_FINAL))
+            return TB_DROP_WRONG_KIND;
+        return is_in_lsp(packet) ? TB_ACCEPT : admit_routed(sender, packet);
     }
-    return egress && packet->label_count > 0 ? TB_DROP_UNKNOWN_PATH : TB_ACCEPT;
+    if (!is_in_lsp(packet))
+        return TB_DROP_WRONG_KIND;
+    /* As for LSP Ping, the port and the innermost label name the LSP. */
+    uint32_t label = packet->label_count > 0 ? packet->labels[0] : TB_LABEL_IMPLICIT_NULL;
+    return received->port == key->port && label == key->path ? TB_ACCEPT : TB_DROP_UNKNOWN_PATH;
 }
 
 enum tb_drop tb_admit(const struct tb_worker *worker, const struct tb_arrival *arrival)
@@ -90,14 +105,20 @@ enum tb_drop tb_admit(const struct tb_worker *worker, const struct tb_arrival *a
         return TB_DROP_MULTIPOINT_INIT;
     switch (identity->key.role) {
     case TB_ROLE_TAIL:
-        if (packet->control.flags & TB_FLAG_MULTIPOINT)
-            return admit_interval(arrival->policy, &packet->control);
-        return admit_routed(sender, packet);
+        if (!(packet->control.flags & TB_FLAG_MULTIPOINT))
+            return admit_routed(sender, packet);
+        /* A head that stops may say a second (RFC 5880 §6.8.3), and no timer will run on that. */
+        return packet->control.state == TB_UP ? admit_interval(arrival->policy, &packet->control)
+                                              : TB_ACCEPT;
     case TB_ROLE_CLIENT:
         return TB_ACCEPT; /* checked when it was looked up */
     case TB_ROLE_PEER:
         return admit_peer(arrival, identity, sender);
     default:
-        return admit_lsp(worker, arrival, identity, sender);
+        if (has_moved(&worker->shard.slots[arrival->slot].bfd, sender, packet))
+            return TB_DROP_PEER_CHANGED;
+        return identity->key.role == TB_ROLE_INGRESS
+                   ? admit_ingress(packet, sender)
+                   : admit_egress(&arrival->received, &identity->key, sender);
     }
 }

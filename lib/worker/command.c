@@ -5,14 +5,6 @@
 #define FINALS_A_SECOND 2000
 #define FINALS_AT_ONCE 8
 
-static void set_route(struct tb_sender *sender, const struct tb_route *route)
-{
-    sender->route = *route;
-    sender->neighbor = route->neighbor;
-    sender->device = route->device;
-    sender->frame_size = 0;
-}
-
 static void init_sender(struct tb_worker *worker, const struct tb_command *command)
 {
     struct tb_sender *sender = &worker->shard.senders[command->slot];
@@ -25,7 +17,8 @@ static void init_sender(struct tb_worker *worker, const struct tb_command *comma
     sender->xmit_auth_seq = (uint32_t)command->secret;
     sender->echo_token = command->secret;
     sender->finals = tb_bucket_make(FINALS_A_SECOND, FINALS_AT_ONCE);
-    set_route(sender, &command->route);
+    sender->last_hop = command->last_hop;
+    tb_set_route(worker, sender, command->route);
     tb_ring_join(&worker->shard, command->slot,
                  command->head_slot != 0 ? command->head_slot : command->slot);
 }
@@ -68,20 +61,25 @@ static void change(struct tb_worker *worker, const struct tb_command *command)
     switch (command->kind) {
     case TB_COMMAND_UPDATE:
         if (slot->sends)
-            set_route(&worker->shard.senders[command->slot], &command->route);
+            tb_set_route(worker, &worker->shard.senders[command->slot], command->route);
         tb_bfd_configure(visit.session, &command->policy->bfd, tb_now(worker));
         break;
     case TB_COMMAND_SHUT_DOWN:
         tb_bfd_shut_down(visit.session, tb_now(worker));
         break;
     case TB_COMMAND_DROP:
-        visit.session->finished = true;
+        tb_bfd_cut_short(visit.session, tb_now(worker));
         break;
     case TB_COMMAND_POLL:
         slot->poll_watched = true;
         tb_bfd_poll(visit.session, tb_now(worker));
         break;
+    case TB_COMMAND_DOUBT:
+        tb_bfd_doubt(visit.session);
+        break;
     default:
+        if (slot->sends)
+            tb_note_last_hop(worker, &worker->shard.senders[command->slot], command->last_hop);
         tb_bfd_bootstrap(visit.session, command->remote_discr, tb_now(worker));
     }
     tb_visit_end(worker, &visit);

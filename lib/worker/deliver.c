@@ -18,11 +18,39 @@ static enum tb_drop pass_first(struct tb_worker *worker, const struct tb_receive
     return TB_ACCEPT;
 }
 
-static void note_far_end(struct tb_sender *sender, const struct tb_packet *packet)
+static void note_far_end(struct tb_worker *worker, uint32_t slot,
+                         const struct tb_received *received)
 {
-    sender->last_hop = packet->src_mac;
-    if (packet->src.family != TB_FAMILY_NONE)
+    struct tb_sender *sender = &worker->shard.senders[slot];
+    const struct tb_packet *packet = &received->packet;
+    uint8_t role = worker->shard.slots[slot].bfd.role;
+    tb_note_last_hop(worker, sender, (struct tb_last_hop){packet->src_mac, received->port});
+    if ((role == TB_ROLE_INGRESS || role == TB_ROLE_EGRESS) && packet->src.family != TB_FAMILY_NONE)
         sender->remote = packet->src;
+}
+
+static void count_accepted(struct tb_worker *worker, uint32_t slot)
+{
+    struct tb_hot *hot = &worker->shard.hot[slot];
+    TB_POKE(hot->tally, hot->tally + TB_TALLY_PACKET);
+    tb_count(&worker->public.stats.accepted, 1);
+}
+
+/* It says nothing of the LSP, so it ends no gap and is never kept as an image. */
+static enum tb_drop deliver_routed(struct tb_worker *worker, const struct tb_arrival *arrival,
+                                   const struct tb_auth_check *check)
+{
+    if (!worker->shard.slots[arrival->slot].live)
+        return TB_DROP_NO_SESSION;
+    if (!tb_take_sequence(worker, arrival->slot, check, arrival->received.arrival_ns))
+        return TB_DROP_AUTH_SEQUENCE;
+    struct tb_visit visit = tb_visit_begin(worker, arrival->slot);
+    enum tb_drop drop =
+        tb_bfd_receive_routed(visit.session, &arrival->received.packet.control, tb_now(worker));
+    if (drop == TB_ACCEPT)
+        count_accepted(worker, arrival->slot);
+    tb_visit_end(worker, &visit);
+    return drop;
 }
 
 static enum tb_drop deliver(struct tb_worker *worker, const struct tb_arrival *arrival,
@@ -31,9 +59,10 @@ static enum tb_drop deliver(struct tb_worker *worker, const struct tb_arrival *a
     const struct tb_received *received = &arrival->received;
     const struct tb_bfd_control *control = &received->packet.control;
     struct tb_slot *slot = &worker->shard.slots[arrival->slot];
-    struct tb_hot *hot = &worker->shard.hot[arrival->slot];
     bool unicast_to_tail = slot->bfd.role == TB_ROLE_TAIL && !(control->flags & TB_FLAG_MULTIPOINT);
 
+    if (tb_is_routed_to_egress(slot->bfd.role, &received->packet))
+        return deliver_routed(worker, arrival, check);
     if (tb_unlikely(slot->gap_us != 0) && !unicast_to_tail)
         tb_narrow_gap(slot, received);
     if (slot->live && !(unicast_to_tail ? tb_take_unicast_sequence : tb_take_sequence)(
@@ -50,10 +79,9 @@ static enum tb_drop deliver(struct tb_worker *worker, const struct tb_arrival *a
     enum tb_drop drop =
         tb_bfd_receive(visit.session, control, received->arrival_ns, tb_now(worker));
     if (drop == TB_ACCEPT) {
-        TB_POKE(hot->tally, hot->tally + TB_TALLY_PACKET);
-        tb_count(&worker->public.stats.accepted, 1);
-        if (slot->bfd.role == TB_ROLE_INGRESS || slot->bfd.role == TB_ROLE_EGRESS)
-            note_far_end(&worker->shard.senders[arrival->slot], &received->packet);
+        count_accepted(worker, arrival->slot);
+        if (slot->sends)
+            note_far_end(worker, arrival->slot, received);
     }
     tb_visit_end(worker, &visit);
 
@@ -77,6 +105,22 @@ static enum tb_drop check_before_auth(struct tb_worker *worker, struct tb_arriva
     return tb_admit(worker, arrival);
 }
 
+/*
+ * Whoever sends to an ingress's discriminator and is refused may be what has become of its egress:
+ * restarted, at another address, or with other keys.
+ */
+static void refuse(struct tb_worker *worker, const struct tb_arrival *arrival, enum tb_drop drop)
+{
+    const struct tb_slot *slot = &worker->shard.slots[arrival->slot];
+    tb_note_refusal(worker, arrival, drop);
+    tb_drop(worker, drop);
+    if (slot->live && slot->bfd.role == TB_ROLE_INGRESS && slot->bfd.params->demand) {
+        struct tb_visit visit = tb_visit_begin(worker, arrival->slot);
+        tb_bfd_doubt(visit.session);
+        tb_visit_end(worker, &visit);
+    }
+}
+
 void tb_deliver_arrivals(struct tb_worker *worker)
 {
     struct tb_arrival *admitted[TB_BURST];
@@ -87,8 +131,7 @@ void tb_deliver_arrivals(struct tb_worker *worker)
         struct tb_arrival *arrival = &worker->arrivals[i];
         enum tb_drop drop = check_before_auth(worker, arrival);
         if (drop != TB_ACCEPT) {
-            tb_note_refusal(worker, arrival, drop);
-            tb_drop(worker, drop);
+            refuse(worker, arrival, drop);
             continue;
         }
         checks[count] = (struct tb_auth_check){.packet = arrival->received.payload,
@@ -105,9 +148,7 @@ void tb_deliver_arrivals(struct tb_worker *worker)
         if (drop == TB_ACCEPT)
             drop = arrival->slot != 0 ? deliver(worker, arrival, &checks[i])
                                       : pass_first(worker, &arrival->received);
-        if (drop != TB_ACCEPT) {
-            tb_note_refusal(worker, arrival, drop);
-            tb_drop(worker, drop);
-        }
+        if (drop != TB_ACCEPT)
+            refuse(worker, arrival, drop);
     }
 }

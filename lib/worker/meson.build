@@ -15,6 +15,7 @@ worker_sources = files(
   'report.c',
   'ring.c',
   'roll_call.c',
+  'route.c',
   'send.c',
   'sequence.c',
   'session.c',

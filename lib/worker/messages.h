@@ -42,7 +42,8 @@ enum tb_command_kind {
     TB_COMMAND_SHUT_DOWN, /* say goodbye, then finish */
     TB_COMMAND_DROP,      /* finish now */
     TB_COMMAND_POLL,
-    TB_COMMAND_BOOTSTRAP, /* an egress's ingress pinged again */
+    TB_COMMAND_BOOTSTRAP, /* LSP Ping named `remote_discr` */
+    TB_COMMAND_DOUBT,     /* LSP Ping hints that the far end has changed */
 };
 
 struct tb_command {
@@ -51,6 +52,7 @@ struct tb_command {
     uint8_t kind;
     bool sends; /* and so has a route */
     struct tb_route route;
+    struct tb_last_hop last_hop; /* to create or bootstrap */
 
     /* To create; the rest is in the slot's identity */
     uint8_t origin;

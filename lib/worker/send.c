@@ -6,7 +6,8 @@
 
 static inline __attribute__((always_inline)) void queue_frame(struct tb_worker *worker,
                                                               uint32_t slot, const uint8_t *frame,
-                                                              size_t size, uint32_t cell)
+                                                              size_t size, uint32_t cell,
+                                                              unsigned device)
 {
     struct tb_sender *sender = &worker->shard.senders[slot];
     uint64_t mac = TB_PEEK(worker->plane->neighbors[cell]);
@@ -14,7 +15,7 @@ static inline __attribute__((always_inline)) void queue_frame(struct tb_worker *
         tb_drop(worker, TB_DROP_NO_NEIGHBOR);
         return;
     }
-    uint8_t *buffer = tb_outbox_buffer(worker, sender->device);
+    uint8_t *buffer = tb_outbox_buffer(worker, device);
     if (tb_unlikely(!buffer))
         return;
 
@@ -23,7 +24,7 @@ static inline __attribute__((always_inline)) void queue_frame(struct tb_worker *
         memcpy(buffer + at, frame + at, TB_FRAME_BLOCK);
     if (cell != 0)
         memcpy(buffer, &mac, sizeof(struct tb_mac));
-    tb_outbox_add(worker, sender->device, size);
+    tb_outbox_add(worker, device, size);
     TB_POKE(sender->tx_packets, sender->tx_packets + 1);
     if (tb_unlikely(worker->capturing))
         tb_capture_sent(worker, slot, buffer, size);
@@ -32,27 +33,28 @@ static inline __attribute__((always_inline)) void queue_frame(struct tb_worker *
 void tb_send_frame(struct tb_worker *worker, uint32_t slot, const uint8_t *frame, size_t size,
                    uint32_t cell)
 {
-    queue_frame(worker, slot, frame, size, cell);
+    queue_frame(worker, slot, frame, size, cell, worker->shard.senders[slot].device);
 }
 
 /* The draft's Final to a notification goes over IP, back the way that the notification came. */
 static void send_routed(struct tb_worker *worker, uint32_t slot, const uint8_t *packet)
 {
     const struct tb_sender *sender = &worker->shard.senders[slot];
-    struct tb_encap encap = sender->route.encap;
+    struct tb_route route = sender->route;
+    struct tb_encap *encap = &route.encap;
     uint8_t frame[TB_SENDER_FRAME_MAX];
 
     /* An egress that answers in G-ACh has no address, and can only be tried down the LSP. */
-    if (sender->remote.family == encap.src.family) {
-        encap.label_count = 0;
-        encap.channel = 0;
-        encap.dst = sender->remote;
-        encap.dst_mac = sender->last_hop;
-        encap.dst_port = TB_UDP_MULTIHOP;
-        encap.ttl = UINT8_MAX;
+    if (sender->remote.family == encap->src.family) {
+        encap->label_count = 0;
+        encap->channel = 0;
+        encap->dst = sender->remote;
+        encap->dst_port = TB_UDP_MULTIHOP;
+        encap->ttl = UINT8_MAX;
+        tb_retrace(worker, &sender->last_hop, &route); /* or else the LSP's next hop routes it */
     }
-    tb_send_frame(worker, slot, frame, tb_encap_build(&encap, packet, packet[3], frame),
-                  encap.dst_port == TB_UDP_MULTIHOP ? 0 : sender->neighbor);
+    queue_frame(worker, slot, frame, tb_encap_build(encap, packet, packet[3], frame),
+                route.neighbor, route.device);
 }
 
 static void send_packet(struct tb_worker *worker, uint32_t slot, const uint8_t *packet, bool routed)
@@ -178,7 +180,8 @@ static unsigned repeat(struct tb_worker *worker, const struct tb_timer *timers, 
                 continue;
             }
             if (tb_likely(sender->frame_size > TB_CONTROL_SIZE))
-                queue_frame(worker, slot, sender->frame, sender->frame_size, sender->neighbor);
+                queue_frame(worker, slot, sender->frame, sender->frame_size, sender->neighbor,
+                            sender->device);
             else
                 sign_and_send(worker, slot, sender->frame, false);
             sender->repeated_ns = worker->now_ns;

@@ -130,6 +130,11 @@ bool tb_take_unicast_sequence(struct tb_worker *worker, uint32_t slot,
 enum tb_drop tb_admit(const struct tb_worker *worker, const struct tb_arrival *arrival);
 enum tb_drop tb_admit_first(const struct tb_policy *policy, const struct tb_received *received);
 
+static inline bool tb_is_routed_to_egress(enum tb_role role, const struct tb_packet *packet)
+{
+    return role == TB_ROLE_EGRESS && packet->dst_port == TB_UDP_MULTIHOP;
+}
+
 /* echo.c */
 enum tb_drop tb_echo_receive(struct tb_worker *worker, const struct tb_received *received,
                              const struct tb_frame *frame);
@@ -205,6 +210,14 @@ void tb_ring_join(struct tb_shard *shard, uint32_t slot, uint32_t before);
 void tb_ring_leave(struct tb_shard *shard, uint32_t slot);
 /* Puts the end of a roll call to some of the clients. True once all have had it. */
 bool tb_call_clients(struct tb_worker *worker, uint32_t head, uint64_t started_ns, bool suspect);
+
+/* route.c */
+/* Turns a route back to a last hop. False, and no change, if this worker cannot send there. */
+bool tb_retrace(const struct tb_worker *worker, const struct tb_last_hop *hop,
+                struct tb_route *route);
+void tb_set_route(const struct tb_worker *worker, struct tb_sender *sender, struct tb_route route);
+void tb_note_last_hop(const struct tb_worker *worker, struct tb_sender *sender,
+                      struct tb_last_hop hop);
 
 /* send.c */
 bool tb_send_timers(struct tb_worker *worker);

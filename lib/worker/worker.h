@@ -23,6 +23,7 @@ struct tb_clock {
 struct tb_plane_port {
     const struct tb_prefix *addresses;
     uint32_t address_count;
+    uint16_t vlan, inner_vlan;
     uint8_t device;
     uint8_t parse_options;
     bool tapped;

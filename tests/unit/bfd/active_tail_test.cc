@@ -168,14 +168,58 @@ TEST_F(ActiveTail, KeepsAUnicastMinRxAndDropsTheDelayUntilItLeavesUp)
     start(TB_NOTIFY_PERIODIC);
     far.receive(to_tail(0, TB_UP, 50000));
     hear(10);
-    far.receive(multipoint(P));
-    EXPECT_EQ(far.sent(ns, F).size(), 1U);
     run(SECOND);
-    EXPECT_EQ(far.sent(0, 0, F).at(0).ns, failure);
-    EXPECT_TRUE(paced(far.sent(0, 0, F), 50 * MS));
+    EXPECT_EQ(far.log.at(0).ns, failure);
+    EXPECT_TRUE(paced(far.log, 50 * MS));
     far.receive(to_tail(0, TB_DOWN, 50000));
     far.receive(multipoint());
-    EXPECT_EQ(far->remote_min_rx_us, 2000000U);
+    far.log.clear();
+    failure = ns + 300 * MS;
+    run(10 * SECOND);
+    EXPECT_GT(far.log.at(0).ns, failure);
+    EXPECT_TRUE(paced(far.log, 2 * SECOND));
+}
+
+TEST_F(ActiveTail, AnswersEachMultipointPollWithinItsOwnMinRxWhateverCameBefore)
+{
+    tb_bfd_control slow_poll = multipoint(P);
+    slow_poll.required_min_rx_us = 3600000000;
+    for (const tb_bfd_control &before :
+         {to_tail(P), to_tail(P, TB_UP, 50000), to_tail(P, TB_UP, 60000000), slow_poll})
+        expect_spread([&] {
+            start(TB_NOTIFY_PERIODIC);
+            far.receive(before);
+            hear(1);
+            uint64_t polled = ns;
+            far.receive(multipoint(P));
+            hear(20);
+            return far.sent(polled, F).at(0).ns - polled;
+        });
+}
+
+TEST_F(ActiveTail, IsReleasedByAPollWithTheHeadsOwnMinRx)
+{
+    tb_bfd_control changed = multipoint();
+    changed.required_min_rx_us = 700000;
+    for (bool overtakes : {false, true})
+        expect_spread([&] {
+            start(TB_NOTIFY_BRIEF, changed);
+            far.receive(to_tail(P, TB_UP, 50000));
+            far.receive(to_tail(P, TB_UP, overtakes ? 2000000 : 700000));
+            hear(1);
+            run(3 * SECOND);
+            return far.sent(0, 0, F).at(0).ns - failure;
+        });
+}
+
+TEST_F(ActiveTail, ALowerUnicastMinRxHastensItsNotifications)
+{
+    start(TB_NOTIFY_PERIODIC);
+    far.receive(to_tail(0, TB_UP, 3600000000));
+    run(10 * SECOND);
+    far.receive(to_tail(0, TB_DOWN));
+    run(10 * SECOND);
+    EXPECT_GE(far.log.size(), 6U);
 }
 
 TEST_F(ActiveTail, UnicastNeitherHoldsItUpNorMovesItsState)

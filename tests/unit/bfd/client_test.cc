@@ -128,6 +128,37 @@ TEST_F(Client, AUnicastPollTimesOutAfterIntervalTimesMultiplier)
     EXPECT_EQ(client->tail_status, TB_TAIL_NO_ANSWER);
 }
 
+TEST_F(Client, TheLastPollOfAFastHeadHasTimeForALongRoundTrip)
+{
+    start(TB_TRACK_NOTIFY);
+    client.set(&tb_bfd_params::tx_us, 10000);
+    client.receive(from_far(TB_UP, 0, 10));
+    unicast.delay_ns = reverse.delay_ns = 120 * MS;
+    unicast.filter = [lost = 0](tb_bfd_control &) mutable { return ++lost > 2; };
+    client.poll();
+    run(SECOND);
+    EXPECT_EQ(client.downs(), 0U);
+    EXPECT_LE(client.log.size(), 4U);
+
+    unicast.cut = true;
+    since = ns;
+    client.poll();
+    run(SECOND);
+    EXPECT_EQ(client.changes.back().ns, since + 270 * MS);
+}
+
+TEST_F(Client, RepeatsAReleaseThatASuppressedTailMissed)
+{
+    start(TB_TRACK_POLL, TB_NOTIFY_PERIODIC, 0);
+    unicast.cut = true;
+    client.set(&tb_bfd_params::rx_us, 500000);
+    run(5 * SECOND);
+    unicast.cut = false;
+    run(5 * SECOND);
+    EXPECT_EQ(far->remote_min_rx_us, 500000U);
+    EXPECT_EQ(client->tail_status, TB_TAIL_RECEIVING);
+}
+
 TEST_F(Client, OurOwnStallIsNoTimeout)
 {
     start(TB_TRACK_NOTIFY);
@@ -293,8 +324,7 @@ TEST_P(Draft02, Scenario)
     run_until([&] { return client->tail_status != believed; });
     EXPECT_EQ(client->tail_status, verdict);
     if (verdict == TB_TAIL_LOST_TREE) {
-        uint64_t delay = faults & UNICAST_POLL ? 0 : 500 * MS;
-        EXPECT_LE(ns, far.changes.back().ns + delay + MS);
+        EXPECT_LE(ns, far.changes.back().ns + 500 * MS + MS);
     }
     EXPECT_EQ(far.downs(), faults & TREE ? 1U : 0U);
     if (faults & TREE) {

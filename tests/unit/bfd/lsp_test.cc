@@ -55,6 +55,31 @@ TEST_F(Lsp, AChangedDiscriminatorIsIgnoredWhileUp)
     EXPECT_EQ(near.receive(other), TB_ACCEPT);
 }
 
+TEST_F(Lsp, EachPingDrawsAPacketWithItsDiscriminatorWhateverWasHeard)
+{
+    near.start(TB_ROLE_INGRESS, ingress, NEAR);
+    near.stop();
+    ping(egress);
+    for (uint8_t state : {TB_ADMIN_DOWN, TB_DOWN}) {
+        far.receive({0, state, 0, 3, 99, FAR, 3600000000, 3600000000, 0});
+        run(5 * SECOND);
+        ping(egress);
+        ASSERT_EQ(far.sent(ns).size(), 1U);
+        EXPECT_EQ(far.last().your_discr, NEAR);
+    }
+}
+
+TEST_F(Lsp, AnEchoReplyIsGoodForDetectMultPackets)
+{
+    near.shortcuts = true;
+    near.start(TB_ROLE_INGRESS, ingress, NEAR);
+    near.call([&](tb_bfd_now now) { tb_bfd_bootstrap(&near.session, FAR, now); });
+    run(30 * SECOND);
+    ASSERT_EQ(near.log.size(), 3U);
+    EXPECT_EQ(near.log[0].ns, START);
+    EXPECT_TRUE(near.last().your_discr == FAR && near.last().state == TB_DOWN);
+}
+
 TEST_F(Lsp, UsesNoEcho)
 {
     ingress.echo_tx_us = ingress.echo_rx_us = egress.echo_tx_us = egress.echo_rx_us = 10000;
@@ -308,7 +333,77 @@ TEST_F(LspDemand, ALostFinalOnEntryIsNoFailure)
     EXPECT_TRUE(tb_bfd_timers(&near.session).demand);
 }
 
+bool ignore_d(tb_bfd_control &control)
+{
+    control.flags &= ~D;
+    return true;
+}
+
 TEST_F(LspDemand, AnEgressThatIgnoresDLeavesAnAsynchronousSession)
+{
+    near.shortcuts = true;
+    forward.filter = ignore_d;
+    establish();
+    EXPECT_FALSE(far.sent(near.sent(0, D | P).at(0).ns, F).empty()) << "it answers the Poll";
+    run(30 * SECOND);
+    EXPECT_EQ(near.downs(), 0U);
+    EXPECT_FALSE(tb_bfd_timers(&near.session).demand);
+    EXPECT_TRUE(paced(near.sent(since), 100 * MS));
+    EXPECT_TRUE(near.sent(since, D).empty());
+    far.stop();
+    ASSERT_TRUE(run_until([&] { return near->state == TB_DOWN; }));
+    EXPECT_EQ(ns, near->last_rx_ns + 300 * MS);
+}
+
+TEST_F(LspDemand, AFewPacketsAfterTheFinalDrawALivenessCheck)
+{
+    establish();
+    for (bool dies : {false, true}) {
+        forward.filter = ignore_d;
+        run(350 * MS);
+        forward.filter = nullptr;
+        if (dies)
+            far.stop();
+        since = ns;
+        run(10 * SECOND);
+        EXPECT_EQ(near.sent(since, P).size(), dies ? 3U : 1U);
+        EXPECT_EQ(near.downs(), dies ? 1U : 0U);
+        EXPECT_EQ(tb_bfd_timers(&near.session).demand, !dies);
+    }
+}
+
+TEST_F(LspDemand, ADoubtDuringALivenessCheckTakesAnother)
+{
+    establish();
+    near.poll();
+    ASSERT_TRUE(run_until([&] { return !far.sent(since, F).empty(); }));
+    far.stop();
+    near.call([&](tb_bfd_now) { tb_bfd_doubt(&near.session); });
+    run(4 * SECOND);
+    EXPECT_EQ(near.downs(), 1U);
+}
+
+TEST_F(LspDemand, KeepDownWaitsForTheAcknowledgement)
+{
+    for (bool own_link : {false, true}) {
+        far.stop();
+        forward.cut = false;
+        establish();
+        forward.cut = reverse.cut = true;
+        if (own_link)
+            far.fail(TB_DIAG_PATH_DOWN);
+        run(1000 * SECOND);
+        EXPECT_TRUE(paced(far.sent(since, P), SECOND));
+        EXPECT_EQ(near->state, TB_UP);
+        reverse.cut = false;
+        ASSERT_TRUE(run_until([&] { return near->state == TB_DOWN; }, 1001 * MS));
+        since = ns;
+        run(400 * SECOND);
+        EXPECT_EQ(far.finished_ns, since + MS + 300 * SECOND);
+    }
+}
+
+TEST_F(LspDemand, AnEgressThatAnswersNoPollWithDLeavesAnAsynchronousSession)
 {
     forward.filter = [](tb_bfd_control &control) {
         if (control.flags & D)

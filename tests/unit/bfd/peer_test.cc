@@ -173,14 +173,24 @@ TEST_F(Peer, AnOlderArrivalDoesNotMoveTheTimerBack)
 
 TEST_F(Peer, ForgetsTheRemoteAfterASilentDetectionTimeWhileDown)
 {
-    near.receive(from_far(TB_ADMIN_DOWN));
-    EXPECT_EQ(tb_bfd_deadline(&near.session).since_ns, 0U);
-    run(300 * MS - 1);
-    EXPECT_EQ(near->remote_discr, FAR);
-    EXPECT_EQ(near->remote_min_rx_us, 100000U);
-    run(1);
-    EXPECT_EQ(near->remote_discr, 0U);
-    EXPECT_EQ(near->remote_min_rx_us, 1U);
+    for (uint32_t min_rx_us : {3600000000U, 0U}) {
+        for (uint8_t state : {TB_DOWN, TB_ADMIN_DOWN}) {
+            enter(state);
+            tb_bfd_control hold_down = from_far(TB_ADMIN_DOWN, 0, 1000);
+            hold_down.required_min_rx_us = min_rx_us;
+            keep_hearing(hold_down, 3, SECOND);
+            uint64_t held_ns = ns;
+            EXPECT_EQ(tb_bfd_deadline(&near.session).since_ns, 0U);
+            run(2 * SECOND - 1);
+            EXPECT_EQ(near->remote_discr, FAR);
+            EXPECT_TRUE(near.sent(held_ns).empty());
+            run(1);
+            EXPECT_EQ(near.sent(held_ns).size(), 1U);
+            run(10 * SECOND);
+            EXPECT_TRUE(paced(near.sent(held_ns), SECOND));
+            EXPECT_EQ(near.last().your_discr, 0U);
+        }
+    }
 }
 
 TEST_F(Peer, RecoversFromARestartOfTheRemote)

@@ -173,6 +173,21 @@ TEST_F(Demand, IsEnteredByAPollAndSilencesTheRemote)
     EXPECT_TRUE(never_flapped());
 }
 
+TEST_F(Demand, ARemoteThatAnswersAndGoesOnSendingIsJudgedByItsSilence)
+{
+    forward.filter = [](tb_bfd_control &control) {
+        control.flags &= ~D;
+        return true;
+    };
+    demand(near);
+    run(2 * SECOND);
+    EXPECT_FALSE(tb_bfd_timers(&near.session).demand);
+    EXPECT_TRUE(never_flapped());
+    reverse.cut = true;
+    ASSERT_TRUE(run_until([&] { return near->state == TB_DOWN; }));
+    EXPECT_EQ(ns, near->last_rx_ns + 300 * MS);
+}
+
 TEST_F(Demand, BothWaysIsSilentAndIsLeftWithoutAFlap)
 {
     demand(near);

@@ -69,6 +69,8 @@ tb_drop Node::receive(const tb_bfd_control &control)
     }
     tb_drop drop = TB_ACCEPT;
     call([&](tb_bfd_now at) { drop = tb_bfd_receive(&session, &control, at.ns, at); });
+    if (drop == TB_DROP_PEER_CHANGED && session.role == TB_ROLE_INGRESS)
+        call([&](tb_bfd_now) { tb_bfd_doubt(&session); });
     if (shortcuts && drop == TB_ACCEPT && tb_bfd_is_repeat(&session, &control))
         repeat = control;
     return drop;
@@ -153,6 +155,8 @@ void Network::deliver(const Flight &flight)
         return;
     if (flight.packet.output == TB_SEND_ECHO)
         to.call([&](tb_bfd_now at) { tb_bfd_receive_echo(&to.session, at.ns); });
+    else if (flight.packet.output == TB_SEND_ROUTED && control.your_discr == to->local_discr)
+        to.call([&](tb_bfd_now at) { tb_bfd_receive_routed(&to.session, &control, at); });
     else if (control.your_discr ? control.your_discr == to->local_discr
                                 : to->role == TB_ROLE_PEER || to->role == TB_ROLE_TAIL)
         to.receive(control);

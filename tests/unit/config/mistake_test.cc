@@ -255,6 +255,8 @@ TEST(Mistakes, InIngresses)
             {"push: 16, fec: {type: ldp}", "fec: \"prefix\" is missing"},
             {"push: 16, fec: {type: ldp, prefix: 10.0.0.1/8}", "bits set beyond its length"},
             {"push: 16, fec: {type: ldp, prefix: 10.0.0.0/8, lsp-id: 1}", "ldp has no \"lsp-id\""},
+            {"push: 16, fec: {type: rsvp, endpoint: 10.0.0.1, sender: 10.0.0.2, tunnel-id: 1}",
+             "needs \"lsp-id\""},
             {"push: 16, fec: {type: rsvp, endpoint: 10.0.0.1, sender: '2001:db8::2', tunnel-id: 1,"
              " lsp-id: 1}",
              "all IPv4 or all IPv6"},

@@ -15,6 +15,7 @@ sources = files(
   'pairs_test.cc',
   'paths_test.cc',
   'peers_test.cc',
+  'routes_test.cc',
   'rules_test.cc',
   'script.cc',
   'slices_test.cc',

@@ -25,7 +25,7 @@ class Rules : public Scripted
         return feed(over_ip(NEAR, 3784, far));
     }
 
-    // For a second the far end is Up, and from now on it answers each Poll.
+    // For a second the far end is Up and obeys D, and from now on it answers each Poll.
     void converse(uint8_t flags = 0)
     {
         network.listener = [this, flags](const Node &, const Sent &sent) {
@@ -35,7 +35,9 @@ class Rules : public Scripted
                 node->receive(over_ip(NEAR, 3784, final));
         };
         for (int i = 0; i < 10; i++) {
-            say(node->changes_to(TB_UP).empty() ? INIT : UP | flags);
+            tb_session_info session = node->session(TB_TYPE_PEER);
+            if (flags & D || !session.demand || session.remote_discriminator != far.mine)
+                say(node->changes_to(TB_UP).empty() ? INIT : UP | flags);
             network.run(99 * TB_MS);
         }
     }

@@ -144,6 +144,21 @@ TEST_F(Tails, ChecksRunInOrderEachWithItsCounter)
     EXPECT_EQ(feed(on_lsp(1000, key.sign(packet, 2))), "admin_down");
 }
 
+TEST_F(Tails, BoundsOnTheIntervalSpareAHeadThatStops)
+{
+    start("tails: [{name: tv, labels: 1000, min-interval: 50ms, max-interval: 500ms}]");
+    for (uint8_t state : {ADMIN_DOWN, DOWN}) {
+        for (uint32_t interval_us : {1000000, 1000}) {
+            feed(on_lsp(1000, Bfd{}));
+            ASSERT_EQ(node->session(TB_TYPE_TAIL).state, TB_UP);
+            EXPECT_EQ(feed(on_lsp(1000, Bfd{.bits = uint8_t(state | D | M), .tx_us = interval_us})),
+                      "accepted");
+            EXPECT_EQ(node->session(TB_TYPE_TAIL).diag, TB_DIAG_NEIGHBOR_DOWN);
+            EXPECT_EQ(feed(on_lsp(1000, Bfd{.tx_us = interval_us})), "interval_out_of_range");
+        }
+    }
+}
+
 TEST_F(Tails, ADiscardedPacketDoesNotFeedTheTimer)
 {
     start("tails: [{name: tv, labels: 1000, min-interval: 10ms, max-interval: 1s}]");

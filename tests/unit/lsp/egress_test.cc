@@ -96,6 +96,20 @@ TEST_F(Egress, WhileUpAnotherSourceOrDiscriminatorIsIgnored)
     EXPECT_EQ(count_in(*node, TB_UP), 1u);
 }
 
+TEST_F(Egress, NoPacketTakesThePlaceOfThePingsDiscriminator)
+{
+    start(egress());
+    send(bootstrap(1));
+    uint32_t yours = node->session(TB_TYPE_EGRESS).local_discriminator;
+    for (const char *head : {"2040", "2080", "2700"}) {
+        send_bfd(head, 99, yours);
+        send(bootstrap(1));
+        EXPECT_EQ(sent_by(*node, is_bfd).at(0).packet.control.your_discr, 1u);
+        EXPECT_EQ(node->session(TB_TYPE_EGRESS).state, TB_DOWN);
+    }
+    EXPECT_EQ(node->drops(TB_DROP_PEER_CHANGED), 3u);
+}
+
 TEST_F(Egress, AtItsCapOnlyASessionThatIsDownGivesWay)
 {
     start(egress("labels: 3000-3001, max-sessions: 2"));

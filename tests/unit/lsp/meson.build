@@ -2,6 +2,7 @@ sources = files(
   'announce_test.cc',
   'command_test.cc',
   'egress_test.cc',
+  'ingress_test.cc',
   'responder_test.cc',
   'session_test.cc',
 )

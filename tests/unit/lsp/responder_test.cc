@@ -60,6 +60,95 @@ TEST_F(Responder, GivesEachReturnCode)
     EXPECT_TRUE(node->sessions().empty());
 }
 
+TEST_F(Responder, TheGenericFecMatchesAnyProtocol)
+{
+    for (const char *type : {"ldp", "bgp", "sr-prefix", "sr-prefix, protocol: isis", "generic"}) {
+        string fec = string("fec: {type: ") + type + ", prefix: ";
+        start("egresses:\n- {name: a, labels: 3000-3001, " + fec +
+              "10.0.0.0/32}}\n- {name: b, php: true, " + fec +
+              "'2001:db8::7/128'}}\n- {name: c, labels: 3002, fec: {type: rsvp, endpoint: 10.0.0.2,"
+              " tunnel-id: 1, sender: 192.0.2.9}}");
+        EXPECT_EQ(code(request(tlv(14, hex("0a000000 20")))), "3/1") << type;
+        EXPECT_EQ(code(request(tlv(14, hex("0a000001 20")))), "10/1") << type;
+        EXPECT_EQ(code(request(tlv(14, hex("0a000000 18")))), "4/1") << type;
+        EXPECT_EQ(code(bootstrap(1, tlv(15, raw("2001:db8::7") + hex("80"))), POPPED), "3/1")
+            << type;
+        EXPECT_STREQ(node->session(TB_TYPE_EGRESS).name, "b");
+        EXPECT_EQ(code(request(tlv(14, hex("0a000002 20"))), Way::label(3002)), "3/1");
+        network.remove(*node);
+    }
+}
+
+TEST_F(Responder, AnRsvpFecWithoutAnLspIdTakesAny)
+{
+    string tunnel = "fec: {type: rsvp, endpoint: 192.0.2.2, sender: 192.0.2.1, tunnel-id: ";
+    start("egresses:\n- {name: a, labels: 3000-3001, " + tunnel + "5}}\n- {name: b, php: true, " +
+          tunnel + "7}}\n- {name: c, php: true, " + tunnel +
+          "7, lsp-id: 0}}\n- {name: d, labels: 3002, " + tunnel +
+          "8, lsp-id: 1}}\n"
+          "tails: [{name: t, labels: 4000, fec: {type: rsvp-p2mp, p2mp-id: 7, tunnel-id: 5, "
+          "sender: 192.0.2.1}}]");
+    auto rsvp = [](uint16_t type, const char *first, uint32_t tunnel_id, uint32_t lsp_id) {
+        return tlv(type, hex(first) + be32(tunnel_id) + hex("c0000201 c0000201") + be32(lsp_id));
+    };
+    for (uint32_t id : {0, 2, 65535}) {
+        EXPECT_EQ(code(request(rsvp(3, "c0000202", 5, id))), "3/1");
+        EXPECT_EQ(code(request(rsvp(3, "c0000202", 6, id))), "10/1");
+        EXPECT_EQ(code(request(rsvp(3, "c0000202", 8, id)), Way::label(3002)), "4/1");
+        EXPECT_EQ(code(request(rsvp(17, "00000007", 5, id)), Way::label(4000)), "3/1");
+        EXPECT_EQ(code(bootstrap(1 + id, rsvp(3, "c0000202", 7, id)), POPPED), "3/1");
+        EXPECT_STREQ(node->sessions().back().name, id == 0 ? "c" : "b");
+    }
+}
+
+// RFC 8029 §3.4, or else §A.2.
+Bytes mapping(bool detailed, uint8_t type, const string &router, const Bytes &interface,
+              const std::vector<uint32_t> &labels, uint8_t flags = 0)
+{
+    Bytes start = hex("05dc") + Bytes{type, flags} + raw(router) + interface, stack;
+    for (uint32_t label : labels)
+        stack = stack + be32(label << 12 | 3);
+    return detailed ? tlv(20, start + be32(4 + stack.size()) + tlv(2, stack))
+                    : tlv(2, start + hex("00000004 7f000001") + stack);
+}
+
+TEST_F(Responder, ChecksTheDownstreamMapping)
+{
+    start("egresses:\n- {name: a, labels: 3000, fec: {type: ldp, prefix: 10.0.0.1/32}}\n"
+          "- {name: b, php: true, " +
+          LDP + "}");
+    const Bytes own = raw("192.0.2.2"), own6 = raw("2001:db8::2"), index = be32(4);
+    const Bytes ping = request(ldp("10.0.0.1"));
+    for (bool form : {true, false}) {
+        const std::pair<Bytes, const char *> mappings[] = {
+            {mapping(form, 1, "192.0.2.2", own, {3000}), "3/1"},
+            {mapping(form, 1, "10.0.0.1", own, {3, 3000}), "3/1"},
+            {mapping(form, 2, "10.0.0.1", index, {3000, 7, 1234}), "3/1"},
+            {mapping(form, 3, "2001:db8::2", own6, {3000}), "3/1"},
+            {mapping(form, 2, "127.0.0.1", index, {3999}), "3/1"},
+            {mapping(form, 2, "224.0.0.2", index, {3999}), "3/1"},
+            {mapping(form, 4, "ff02::2", index, {}), "3/1"},
+            {mapping(form, 1, "192.0.2.2", own, {3999}), "5/1"},
+            {mapping(form, 1, "192.0.2.2", own, {3}), "5/1"},
+            {mapping(form, 1, "192.0.2.2", own, {3000, 3001}), "5/1"},
+            {mapping(form, 1, "192.0.2.2", raw("192.0.2.7"), {3000}), "5/1"},
+            {mapping(form, 1, "192.0.2.7", own, {3000}), "5/1"},
+            {mapping(form, 4, "2001:db8::7", index, {3000}), "5/1"},
+            {mapping(form, 3, "192.0.2.2", own, {3000}), "1/0"},
+        };
+        for (size_t i = 0; i < std::size(mappings); i++)
+            EXPECT_EQ(code(ping + mappings[i].first), mappings[i].second) << form << " " << i;
+        EXPECT_EQ(code(request(ldp()) + mapping(form, 1, "192.0.2.2", own, {3}), POPPED), "3/1");
+        EXPECT_EQ(code(request(ldp()) + mapping(form, 1, "192.0.2.2", own, {3000}), POPPED), "5/1");
+    }
+    for (const Bytes &asking : {mapping(true, 1, "192.0.2.2", own, {3999}),
+                                mapping(true, 1, "192.0.2.2", own, {3000}, 0x02)}) {
+        Bytes reply = payload(send(ping + asking).at(0));
+        EXPECT_EQ(slice(reply, 32, reply.size() - 32),
+                  tlv(7, hex("01000000") + own + own + hex("00bb81ff")));
+    }
+}
+
 TEST_F(Responder, ReturnsTheTlvsThatItDidNotUnderstand)
 {
     start(egress());

@@ -218,6 +218,42 @@ TEST_F(Pair, AnIngressThatIsDownSaysWhatBecomesOfItsPings)
     EXPECT_EQ(count_in(*in, TB_UP), 1u);
 }
 
+TEST_F(Pair, EitherEndGoesDownBeforeItsAddressOrDiscriminatorChanges)
+{
+    auto with_spare = [](int number, const string &entries) {
+        string text = host(number, entries);
+        return text.insert(text.find(']'), ", 192.0.2.10" + std::to_string(number) + "/24");
+    };
+    const std::pair<bool, string> changes[] = {
+        {true, ingress("push: 3000, local-address: 192.0.2.101")},
+        {true, ingress("push: 3000, encapsulation: ipv6")},
+        {true, ingress("push: 3000, discriminator: 77")},
+        {false, egress("labels: 3000, local-address: 192.0.2.102")},
+        {false, ""}, // another entry claims the discriminator that the egress drew
+    };
+    for (auto [at_ingress, entries] : changes) {
+        out = &network.add(with_spare(2, egress()));
+        in = &network.add(with_spare(1, ingress()));
+        ASSERT_TRUE(come_up());
+        network.run(TB_SECOND);
+        Node &node = at_ingress ? *in : *out;
+        Sent last = sent_by(node, is_bfd).back();
+        if (entries.empty())
+            entries = egress() + "\npeers: [{name: p, address: 192.0.2.9, discriminator: " +
+                      std::to_string(last.packet.control.my_discr) + "}]";
+        node.sent.clear();
+        ASSERT_EQ(node.apply(with_spare(at_ingress ? 1 : 2, entries)), "");
+        network.run(TB_MS);
+        Sent next = sent_by(node, is_bfd).at(0);
+        EXPECT_LE(next.packet.control.state, TB_DOWN) << entries;
+        EXPECT_EQ(text(next.packet.src), text(last.packet.src));
+        EXPECT_EQ(next.packet.control.my_discr, last.packet.control.my_discr);
+        EXPECT_TRUE(come_up(4 * TB_SECOND)) << entries;
+        network.remove(*in);
+        network.remove(*out);
+    }
+}
+
 TEST_F(Pair, AWrongFecOnALiveSessionKeepsOneAlarmRaised)
 {
     start();
