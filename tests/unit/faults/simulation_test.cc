@@ -2,6 +2,7 @@
 // model knows only when frames reached the port, and when we stalled or let a queue fill.
 #include <random>
 
+#include "faults/seeds.h"
 #include "faults/support.h"
 
 extern "C" {
@@ -234,13 +235,6 @@ TEST_P(Simulation, DownsAndGapsMatchAndReadersAgreeWithTheShards)
     }
 }
 
-// TREEBEAT_SEEDS=1000 makes a long run.
-unsigned seed_count()
-{
-    const char *text = getenv("TREEBEAT_SEEDS");
-    return text ? std::stoul(text) : 36;
-}
-
-INSTANTIATE_TEST_SUITE_P(Seed, Simulation, testing::Range(0u, seed_count()));
+INSTANTIATE_TEST_SUITE_P(Seed, Simulation, testing::Range(0u, seed_count(36)));
 
 } // namespace
