@@ -73,9 +73,10 @@ def bfd_packets(capture, ip):
 
 
 def check_story(capture, ip, label, near, far, quiet_times):
-    request, reply = tshark(capture, f"mpls_echo.reply_mode == 2 && {ip}", "mpls.label",
-                            "mpls_echo.msg_type", "mpls_echo.return_code",
-                            "mpls_echo.bfd_discriminator")[:2]
+    request, reply = (
+        tshark(capture, f"mpls_echo.reply_mode == 2 && mpls_echo.msg_type == {kind} && {ip}",
+               "mpls.label", "mpls_echo.msg_type", "mpls_echo.return_code",
+               "mpls_echo.bfd_discriminator")[0] for kind in (1, 2))
     assert tuple(request.values())[:3] == (label, "1", "0")
     assert tuple(reply.values())[:3] == ("", "2", "3")
     ingress, egress = (int(each["mpls_echo.bfd_discriminator"], 0) for each in (request, reply))
