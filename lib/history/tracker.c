@@ -13,6 +13,7 @@
 #define BACKLOG_FOR_SCAN (1 << 20)
 #define MARK_US 500000
 #define SETTLE_US 200000
+#define SETTLE_BEHIND_US 800000 /* paths whose Downs are still unread would count as healthy */
 #define AWAIT_US 1000000
 #define SESSIONS_RETURN_US 60000000 /* after a start; those of FRR and of LSP Ping take a while */
 
@@ -213,13 +214,14 @@ bool tb_tracker_step(struct tb_tracker *tracker)
     follow_clock(tracker);
     if (tracker->now_us == 0 || tb_backlog_bytes(tracker->backlog) > BACKLOG_MAX)
         return false;
-    if (has_passed(tracker, tracker->settled_us, SETTLE_US))
+    if (has_passed(tracker, tracker->settled_us, tracker->behind ? SETTLE_BEHIND_US : SETTLE_US))
         tb_track_settle(tracker);
 
     unsigned work = 0;
     while (work < WORK_IN_STEP && take_next_event(tracker))
         work++;
-    if (work == WORK_IN_STEP)
+    tracker->behind = work == WORK_IN_STEP;
+    if (tracker->behind)
         return true;
     tracker->whole_us = tb_max(tracker->whole_us, tracker->now_us);
     if (!is_closing(tracker))

@@ -49,6 +49,7 @@ struct tb_tracker {
     uint64_t whole_us; /* all before it has been noted */
     uint64_t marked_us, settled_us;
     bool unsettled; /* an outage has begun since then */
+    bool behind;    /* the last step left events unread */
     uint64_t losses;
 
     struct tb_scan scan, next_scan;
