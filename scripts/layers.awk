@@ -48,6 +48,13 @@ function is_public(header, folder) {
     return header in public || (folder "/*.h") in public
 }
 
+# A program may have a folder of the same name as one of lib/.
+function is_in_lib(header, line, found) {
+    found = (getline line < ("lib/" header)) >= 0
+    close("lib/" header)
+    return found
+}
+
 # Notes each engine file's place, and the functions that it defines.
 function read_engine(entry, path, line) {
     while ((getline entry < "lib/engine/meson.build") > 0) {
@@ -100,7 +107,7 @@ FNR == 1 {
         complain("name " header " from the top of lib/")
     else if (here in rank && there in rank && rank[there] > rank[here])
         complain(here " may not include " there ", which comes after it")
-    else if (there in rank && there != here && !is_public(header))
+    else if (there in rank && there != here && !is_public(header) && is_in_lib(header))
         complain(header " is private to " there)
     if (here in without_dpdk && reaches_dpdk(header))
         complain(here " may not use DPDK, which " header " brings in")
