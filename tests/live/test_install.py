@@ -149,3 +149,5 @@ def test_the_demo_runs_as_an_ordinary_user_and_cleans_up(prefix, lab):
                **(NOBODY if os.geteuid() == 0 else {}))
     print(demo.stdout)
     assert "10,000" in demo.stdout and not list(scratch.iterdir())
+    link = re.findall(r"Cutting link (\S+):", demo.stdout)[-1]
+    assert demo.stdout.endswith(f": via {link} (10 of 10)\n")
