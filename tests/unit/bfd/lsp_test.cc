@@ -135,6 +135,18 @@ TEST_F(Lsp, TheIngressAsksForRemoval)
     EXPECT_EQ(far.downs(), 0U);
 }
 
+TEST_F(Lsp, AGoodbyeThatIsCutShortSurvivesOneLoss)
+{
+    establish();
+    reverse.cut = true;
+    far.shut_down();
+    reverse.cut = false;
+    far.call([&](tb_bfd_now now) { tb_bfd_cut_short(&far.session, now); });
+    EXPECT_TRUE(far->finished);
+    run(MS);
+    EXPECT_EQ(near->diag, TB_DIAG_NEIGHBOR_DOWN);
+}
+
 TEST_F(Lsp, AdminDownRemovesTheEgressAndEnablingStartsAfresh)
 {
     establish();
