@@ -48,7 +48,7 @@ static void list_spans(const struct tb_entry *entry)
                  last = listed ? first : first + (entry->path_count - 1);
         if (first == 0)
             continue;
-        if (held->span_count == 0 || held->spans[held->span_count - 1].last + 1 != first) {
+        if (held->spans == NULL || held->spans[held->span_count - 1].last + 1 != first) {
             held->spans =
                 tb_grow(held->spans, &capacity, held->span_count + 1, sizeof(*held->spans));
             held->spans[held->span_count++] = (struct tb_span){first, last, entry};

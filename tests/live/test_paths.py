@@ -152,7 +152,7 @@ def test_a_reload_follows_new_labels_and_a_bad_inventory_changes_nothing(lab):
     write_inventory(lab, 100)
     tails, heads = pair(lab, TAILS, HEADS)
     wait_paths(tails, up=100)
-    before = {each["path"]: each["since_us"] for each in tails.json("paths")}
+    before = {each["path"] for each in tails.json("paths")}
     (lab.dir / "lsps.csv").write_text("name,label\na,16\nb,16\n")
     refused = tails.cli("reload", check=False)
     assert refused.returncode == 2 and "lsps.csv:3: row 3: label: 16 is also in" in refused.stderr
@@ -163,8 +163,7 @@ def test_a_reload_follows_new_labels_and_a_bad_inventory_changes_nothing(lab):
     heads.cli("reload")
     wait_for(lambda: not any("former_label" in each for each in tails.json("paths")), "new labels")
     assert {each["label"] >= 500000 for each in tails.json("paths")} == {True}
-    assert {each["path"]: each["status"] for each in tails.json("paths")} == dict.fromkeys(before,
-                                                                                          "up")
+    assert {each["path"] for each in tails.json("paths", "--status", "up")} == before
 
 
 def test_a_damaged_state_file_is_set_aside_and_the_daemon_starts(lab):

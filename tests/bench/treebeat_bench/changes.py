@@ -39,10 +39,12 @@ def time_edits(lab: Lab, count: int) -> dict[str, float]:
 
     def edit(_: int) -> None:
         for i in range(20 if lab.quick else 100):
-            for request in ({"command": "add", "text": "tails: {name: new, labels: 16}"},
-                            {"command": "set", "name": f"t{i}", "assignments": ["max-heads=3"]},
-                            {"command": "del", "name": "new"}):
-                samples[str(request["command"])].append(ask(lab, dict(request)))
+            requests: list[Json] = [
+                {"command": "add", "text": "tails: {name: new, labels: 16}"},
+                {"command": "set", "name": f"t{i}", "assignments": ["max-heads=3"]},
+                {"command": "del", "name": "new"}]
+            for request in requests:
+                samples[request["command"]].append(ask(lab, request))
 
     with lab.daemon(configuration(lab, count), "sleep"):
         lab.heads(count, "--interval 1s", 2, on_ready=edit)

@@ -333,7 +333,7 @@ TEST(Claims, AgreeWithAFreshReadingThroughRandomEdits)
             sections[each.first] += "- " + each.second + "\n";
         std::string text;
         for (const auto &[section, list] : sections)
-            text += section + ":\n" + list;
+            text.append(section).append(":\n").append(list);
         return on_base(text);
     };
 

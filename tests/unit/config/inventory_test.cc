@@ -62,6 +62,13 @@ TEST_F(Inventory, ReadsTheSameHoweverItWasSaved)
     const std::string legacy =
         "name\tlabel\thead\tstandby-for\tvia\r\n"
         "t\xe9l\xe9\t1042\t198.51.100.1\t\tp1 p3\r\nb\t7311\t\tt\xe9l\xe9\r\n";
+    const std::string semicolons = "sep=;\nName;LABEL;Head;Standby For;Via\n"
+                                   "télé;1042,0;198.51.100.1;;p1 p3\nb;7.311;;télé";
+    const std::string spaced = "name , label,head,standby_for,via\r"
+                               " télé , 1042.0 ,198.51.100.1,, p1 p3\rb,7311,,télé";
+    const std::string quoted = "\"via\",\"label\",\"name\",\"head\",\"standby-for\",,\n"
+                               "\"p1 p3\",\"1,042\",\"télé\",\"198.51.100.1\",\"\",,\n"
+                               ",7311,b,,télé,,\n";
     for (const std::string &csv : Lines{
              plain,
              "\xef\xbb\xbf" + plain,
@@ -69,12 +76,9 @@ TEST_F(Inventory, ReadsTheSameHoweverItWasSaved)
              "\xff\xfe" + utf16(legacy, false),
              "\xfe\xff" + utf16(legacy, true),
              "LSPs of region 3, December\n\n" + plain + ",,,,\n\n",
-             "sep=;\nName;LABEL;Head;Standby For;Via\ntélé;1042,0;198.51.100.1;;p1 "
-             "p3\nb;7.311;;télé",
-             "name , label,head,standby_for,via\r télé , 1042.0 ,198.51.100.1,, p1 "
-             "p3\rb,7311,,télé",
-             "\"via\",\"label\",\"name\",\"head\",\"standby-for\",,\n"
-             "\"p1 p3\",\"1,042\",\"télé\",\"198.51.100.1\",\"\",,\n,7311,b,,télé,,\n",
+             semicolons,
+             spaced,
+             quoted,
          })
         EXPECT_EQ(paths(csv), right) << csv;
 }
