@@ -23,7 +23,7 @@
 
 /* A commit is not synced: that is safe from kill -9, and a power cut loses only the last ones. */
 static const char settings[] = "PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL;"
-                               "PRAGMA synchronous = NORMAL; PRAGMA cache_size = -8192;"
+                               "PRAGMA synchronous = NORMAL; PRAGMA cache_size = -20480;"
                                "PRAGMA temp_store = MEMORY; PRAGMA secure_delete = OFF;"
                                "PRAGMA journal_size_limit = %lld";
 

@@ -53,7 +53,7 @@ bool tb_sql_run(struct tb_store *store, const char *sql, const int64_t *numbers,
         else
             sqlite3_bind_int64(statement, place, numbers[i]);
     }
-    for (; place <= places; place++, texts++)
+    for (; texts && place <= places; place++, texts++)
         sqlite3_bind_text(statement, place, **texts != '\0' ? *texts : NULL, -1, SQLITE_STATIC);
     return tb_sql_next_row(store);
 }

@@ -54,31 +54,38 @@ def number(state: Path, sql: str) -> int:
         return 0
 
 
-def wait_until_idle(process: Process) -> None:
-    """Until the history's threads have used next to no time for a while."""
-    def used_ns() -> int:
-        return sum(int((task / "schedstat").read_text().split()[0])
-                   for task in Path(f"/proc/{process.popen.pid}/task").iterdir()
-                   if (task / "comm").read_text().strip() in ("tb-tracker", "tb-history"))
+def used_seconds(process: Process) -> float:
+    """Of CPU, by the history's threads."""
+    return sum(int((task / "schedstat").read_text().split()[0]) / 1e9
+               for task in Path(f"/proc/{process.popen.pid}/task").iterdir()
+               if (task / "comm").read_text().strip() in ("tb-tracker", "tb-history"))
 
+
+def wait_until_idle(process: Process) -> None:
     def is_idle() -> bool:
-        before_ns = used_ns()
+        before = used_seconds(process)
         time.sleep(IDLE_SECONDS)
-        return used_ns() - before_ns < 5_000_000
+        return used_seconds(process) - before < IDLE_SECONDS / 100
 
     process.wait_until(is_idle, PATIENCE_SECONDS)
 
 
-def storm_seconds(lab: Lab, state: Path) -> float:
-    """From the first Down until another program can read all of them."""
+def run_storm(lab: Lab, state: Path) -> tuple[float, float]:
+    """Seconds from the first Down until another program can read all of them; and of CPU."""
     with daemon(lab, state, PATHS) as process:
         # The heads end with the generator, all at once, and their tails time out 3 s later.
-        lab.heads(PATHS, "--skip-hold --interval 20ms --multiplier 150", 2)
+        lab.heads(PATHS, "--skip-hold --interval 20ms --multiplier 150", 3)
+        before = used_seconds(process)
         lasting = "SELECT sum(lasting) FROM incidents WHERE end_us IS NULL"
         process.wait_until(lambda: number(state, lasting) == PATHS, PATIENCE_SECONDS)
-        stored = time.time()
-    return stored - number(state, "SELECT min(start_us + detection_us) FROM outages "
-                                  "WHERE length(end_us - start_us) IS NULL") / 1e6
+        stored, used = time.time(), used_seconds(process) - before
+    first_down = "SELECT min(start_us + detection_us) FROM outages WHERE end_us IS NULL"
+    return stored - number(state, first_down) / 1e6, used
+
+
+def add_storms(result: Result, name: str, storms: list[tuple[float, float]]) -> None:
+    result.add(name, [seconds for seconds, _ in storms], "s", ("<=", 2))
+    result.add("CPU for that", [used for _, used in storms], "s")
 
 
 def fill(state: Path, count: int) -> int:
@@ -122,15 +129,15 @@ def storm(lab: Lab, result: Result) -> None:
     samples = []
     for _ in range(lab.repeats):
         with state_dir() as state:
-            samples.append(storm_seconds(lab, state))
-    result.add("stored within", samples, "s", ("<=", 2))
+            samples.append(run_storm(lab, state))
+    add_storms(result, "stored within", samples)
 
 
 def archive(lab: Lab, result: Result) -> None:
     """A history of ten million outages, of 100,000 paths in 300 days"""
     count = 1_000_000 if lab.quick else 10_000_000
     with state_dir() as state:
-        storm_seconds(lab, state)
+        run_storm(lab, state)
         middle_us = fill(state, count)
         hour = ("--since", rfc3339(middle_us), "--until", rfc3339(middle_us + DAY_US // 24))
         for name, words in (("one path", ("history", "--path", str(FIRST_LABEL + 4321))),
@@ -139,8 +146,8 @@ def archive(lab: Lab, result: Result) -> None:
             result.add(name, [query_ms(lab, state, *words) for _ in range(lab.repeats)], "ms",
                        ("<", 1000))
         result.add("for each outage", [(state / "history.db").stat().st_size / count], "bytes")
-        result.add("100,000 more are stored within",
-                   [storm_seconds(lab, state) for _ in range(lab.repeats)], "s", ("<=", 2))
+        add_storms(result, "100,000 more are stored within",
+                   [run_storm(lab, state) for _ in range(lab.repeats)])
     if lab.quick:
         result.notes.append("With --quick it has one million.")
 
@@ -153,6 +160,7 @@ def start(lab: Lab, result: Result) -> None:
             with daemon(lab, state, 1_000_000, history) as process:
                 result.add(f"{name}: answers after", [time.monotonic() - started], "s")
                 wait_until_idle(process)
+                result.add(f"{name}: CPU of its threads", [used_seconds(process)], "s")
                 seconds = time.monotonic() - started - IDLE_SECONDS
                 if history == "on":
                     result.add(f"{name}: has every path after", [seconds], "s")
