@@ -5,6 +5,7 @@ import itertools
 import json
 import os
 import pathlib
+import re
 import shutil
 import subprocess
 import tempfile
@@ -195,4 +196,7 @@ def tshark(capture, display_filter, *fields):
                "-o", "udp.check_checksum:TRUE", "-Y", display_filter, "-T", "fields"]
     for field in fields:
         command += ["-e", field]
-    return [dict(zip(fields, line.split("\t"))) for line in run(*command).stdout.splitlines()]
+    # tshark 4.0 prints a flag as 1 or 0, and later ones as True or False.
+    text = re.sub(r"\b(True|False)\b", lambda word: str(int(word[0] == "True")),
+                  run(*command).stdout)
+    return [dict(zip(fields, line.split("\t"))) for line in text.splitlines()]

@@ -1,5 +1,6 @@
 """Debian's BIRD and FRR, each kept to one namespace and one directory of the test's."""
 
+import functools
 import json
 import shutil
 import socket
@@ -45,7 +46,16 @@ class Bird:
 
     def reconfigure(self, config):
         self.write(config)
-        assert "Reconfigured" in self.ask("configure")
+        answer = self.ask("configure")  # BIRD 3 answers before it has finished
+        assert "Reconfigured" in answer or "Reconfiguration in progress" in answer, answer
+        wait_for(lambda: "Daemon is up and running" in self.ask("show status"), "BIRD to settle")
+
+
+@functools.cache
+def has_bfdctl(daemon):
+    """bfdd 8 has a control socket, which later ones lack."""
+    usage = run(f"/usr/lib/frr/{daemon}", "--help", check=False)
+    return "--bfdctl" in usage.stdout + usage.stderr
 
 
 class Frr:
@@ -74,7 +84,7 @@ class Frr:
         command = [f"/usr/lib/frr/{daemon}", "-f", self.dir / f"{daemon}.conf",
                    "-i", self.dir / f"{daemon}.pid", "-z", self.dir / "zserv.api",
                    "--vty_socket", self.dir, "-P", "0", "--log", "stdout",
-                   *(["--bfdctl", self.dir / "bfdd.sock"] if daemon == "bfdd" else []),
+                   *(["--bfdctl", self.dir / "bfdd.sock"] if has_bfdctl(daemon) else []),
                    *self.options.get(daemon, [])]
         # No option moves FRR's log buffers, so this process gets a /var/tmp and a /run of its own.
         private = 'mount -t tmpfs tmpfs /var/tmp && mount -t tmpfs tmpfs /run && exec "$@"'

@@ -13,6 +13,8 @@ from pathlib import Path
 
 import pytest
 
+import lab
+
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("TREEBEAT_BUILD") or ROOT / "build").resolve()
 PROGRAMS = {name: str(BUILD / "app" / name / name)
@@ -95,10 +97,7 @@ def logged(fault, field):
 
 
 def tshark(*fields):
-    done = run("tshark -r out.pcap -o ip.check_checksum:TRUE -o udp.check_checksum:TRUE -T fields "
-               + " ".join(f"-e {field}" for field in fields))
-    assert done.returncode == 0, done.stderr
-    return [tuple(line.split("\t")) for line in done.stdout.splitlines()]
+    return [tuple(frame.values()) for frame in lab.tshark("out.pcap", "frame", *fields)]
 
 
 def test_the_manuals_first_run_passes():

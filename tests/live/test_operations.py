@@ -136,7 +136,9 @@ def test_top_in_a_terminal(lab):
     def shows(pattern):
         wait_for(lambda: re.search(pattern, tmux("capture-pane", "-p")), pattern)
 
-    command = shlex.join([str(TREEBEAT), "--run-dir", str(tails.run_dir), "top"])
+    # ncurses believes these two rather than the terminal, and Python's readline exports them.
+    command = shlex.join(["env", "-u", "LINES", "-u", "COLUMNS",
+                          str(TREEBEAT), "--run-dir", str(tails.run_dir), "top"])
     tmux("new-session", "-d", "-x", "80", "-y", "30", "sh", "-c",
          command + "; echo status $?; sleep 60")
     try:

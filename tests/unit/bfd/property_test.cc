@@ -1,4 +1,6 @@
 /* Seeded runs over faulty paths, and the two fast paths against the full state machines. */
+#include <algorithm>
+
 #include "simulator.h"
 
 namespace

@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <dirent.h>
 #include <jansson.h>
 #include <pcap/pcap.h>

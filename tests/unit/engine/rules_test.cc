@@ -1,4 +1,5 @@
 // Rules of docs/conformance.md that only a whole engine can show, each against a scripted far end.
+#include <algorithm>
 #include <fcntl.h>
 #include <set>
 #include <unistd.h>

@@ -1,4 +1,6 @@
 // Sessions slow down while the transmit queue stays full (RFC 5880 §7), and none goes Down for it.
+#include <algorithm>
+
 #include "engine/script.h"
 
 namespace

@@ -1,4 +1,5 @@
 // Floods and faults, through which healthy sessions stay Up and a cut one is found.
+#include <algorithm>
 #include <malloc.h>
 
 #include "faults/support.h"

@@ -1,4 +1,6 @@
 // What becomes of the sessions that bfdd asks for.
+#include <algorithm>
+
 #include "frr/bfdd.h"
 
 namespace

@@ -1,4 +1,6 @@
 // IGMP and MLD.
+#include <algorithm>
+
 #include "host/link.h"
 
 namespace

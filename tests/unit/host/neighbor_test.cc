@@ -1,4 +1,6 @@
 // ARP, Neighbor Discovery and ping.
+#include <algorithm>
+
 #include "host/link.h"
 
 namespace

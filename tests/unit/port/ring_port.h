@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include <algorithm>
 #include <rte_eth_ring.h>
 #include <rte_ethdev.h>
 #include <rte_mbuf_dyn.h>

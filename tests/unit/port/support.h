@@ -1,6 +1,7 @@
 /* What the tests of real devices share. */
 #pragma once
 
+#include <algorithm>
 #include <filesystem>
 #include <fstream>
 #include <functional>

@@ -1,4 +1,5 @@
 // Addresses, names, checksums and ranges of FECs.
+#include <algorithm>
 #include <cstring>
 #include <random>
 #include <set>
