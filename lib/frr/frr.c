@@ -10,6 +10,7 @@ struct tb_frr *tb_frr_start(struct tb_engine *engine, struct event_base *events,
     frr->log = log;
     frr->engine = engine;
     frr->config = tb_engine_config(engine)->frr;
+    frr->linked_ns = tb_engine_now_ns(engine);
     tb_frr_sessions_init(frr);
     if (frr->config.address[0] == '\0' || tb_frr_socket_open(frr, error))
         return frr;
@@ -37,4 +38,5 @@ void tb_frr_step(struct tb_frr *frr)
 {
     tb_frr_sessions_step(frr);
     tb_frr_socket_step(frr);
+    tb_frr_watch_step(frr);
 }

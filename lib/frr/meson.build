@@ -6,6 +6,7 @@ frr_sources = files(
   'place.c',
   'sessions.c',
   'socket.c',
+  'watch.c',
 )
 frr_needs = [engine_dep, libevent]
 frr_dep = declare_dependency(

@@ -59,11 +59,43 @@ static bool run_as(struct tb_frr *frr, struct tb_frr_session *session, struct tb
     return tb_engine_put_peer(frr->engine, entry, error);
 }
 
-/* Opens or updates the session that the wish is for. */
-static struct tb_frr_session *grant(struct tb_frr *frr, const struct tb_frr_wish *wish,
+/* The kernel is asked at most once in a step, however many sessions arrive. */
+static struct tb_entry *place(struct tb_frr *frr, const struct tb_frr_wish *wish,
+                              struct tb_error *error)
+{
+    if (!frr->kernel && tb_frr_hides_interface(wish) && getifaddrs(&frr->kernel) < 0)
+        frr->kernel = NULL;
+    return tb_frr_place(tb_engine_config(frr->engine), frr->kernel, wish, error);
+}
+
+static void forget_kernel(struct tb_frr *frr)
+{
+    if (frr->kernel)
+        freeifaddrs(frr->kernel);
+    frr->kernel = NULL;
+}
+
+/* Those that are there stay, since to put one out would tell its clients of a false Down. */
+static bool may_join(const struct tb_frr_session *session, const struct tb_frr_claim *claim,
+                     struct tb_error *error)
+{
+    const struct tb_frr_claim *other;
+    TAILQ_FOREACH (other, &session->claims, of_session) {
+        if (claim->session != session && !tb_frr_may_share(&claim->wish, &other->wish))
+            return tb_fail(error,
+                           "its ID %u has the same peer as ID %u, but one may be S-BFD, or in "
+                           "another VRF; remove one",
+                           claim->wish.lid, other->wish.lid);
+    }
+    return true;
+}
+
+/* Opens or updates the session that the claim is for. */
+static struct tb_frr_session *grant(struct tb_frr *frr, const struct tb_frr_claim *claim,
                                     struct tb_error *error)
 {
-    struct tb_entry *entry = tb_frr_place(tb_engine_config(frr->engine), wish, error);
+    const struct tb_frr_wish *wish = &claim->wish;
+    struct tb_entry *entry = place(frr, wish, error);
     if (!entry)
         return NULL;
     struct tb_session_key key = tb_peer_key(entry);
@@ -75,7 +107,7 @@ static struct tb_frr_session *grant(struct tb_frr *frr, const struct tb_frr_wish
         TAILQ_INIT(&session->claims);
         choose_name(frr->engine, session);
     }
-    bool running = run_as(frr, session, entry, error);
+    bool running = may_join(session, claim, error) && run_as(frr, session, entry, error);
     tb_entry_release(entry);
     if (!running) {
         free(fresh);
@@ -104,7 +136,7 @@ static void reconsider(struct tb_frr *frr, struct tb_frr_session *session)
     if (TAILQ_EMPTY(&session->claims))
         remove_session(frr, session);
     else
-        grant(frr, &TAILQ_FIRST(&session->claims)->wish, &error);
+        grant(frr, TAILQ_FIRST(&session->claims), &error);
 }
 
 static void detach(struct tb_frr *frr, struct tb_frr_claim *claim)
@@ -130,7 +162,7 @@ static void raise_refusal(struct tb_frr *frr, const struct tb_frr_wish *wish, co
 static void settle(struct tb_frr *frr, struct tb_frr_claim *claim)
 {
     struct tb_error error;
-    struct tb_frr_session *before = claim->session, *after = grant(frr, &claim->wish, &error);
+    struct tb_frr_session *before = claim->session, *after = grant(frr, claim, &error);
     detach(frr, claim);
     claim->session = after;
     if (after) {
@@ -152,6 +184,7 @@ static struct tb_frr_claim *make_claim(struct tb_frr_link *link, uint32_t lid)
     tsearch(claim, &link->by_lid, compare_lids);
     TAILQ_INSERT_TAIL(&link->claims, claim, of_link);
     TAILQ_INSERT_TAIL(&link->frr->refused, claim, of_session);
+    tb_frr_note_offer(link);
     link->claim_count++;
     link->frr->claim_count++;
     return claim;
@@ -194,7 +227,7 @@ void tb_frr_add(struct tb_frr_link *link, const struct tb_frr_wish *wish)
 static void delete_held(struct tb_frr *frr, const struct tb_frr_wish *wish)
 {
     struct tb_error error;
-    struct tb_entry *entry = tb_frr_place(tb_engine_config(frr->engine), wish, &error);
+    struct tb_entry *entry = place(frr, wish, &error);
     if (!entry)
         return;
     struct tb_session_key key = tb_peer_key(entry);
@@ -291,6 +324,7 @@ static void retry_refused(struct tb_frr *frr)
 void tb_frr_sessions_step(struct tb_frr *frr)
 {
     uint64_t now_ns = tb_engine_now_ns(frr->engine);
+    forget_kernel(frr);
     struct tb_frr_session *session = TAILQ_FIRST(&frr->held), *next;
     for (unsigned i = 0; i < EXPIRIES_IN_STEP && session && session->held_until_ns <= now_ns; i++) {
         next = TAILQ_NEXT(session, held);
@@ -302,9 +336,6 @@ void tb_frr_sessions_step(struct tb_frr *frr)
         return;
     frr->retry_ns = now_ns + RETRY_NS;
     retry_refused(frr);
-    if (frr->link_count == 0 && !TAILQ_EMPTY(&frr->held))
-        tb_alarm_raise(frr->engine, "frr-link", "",
-                       "there is no link to bfdd; its sessions run on until frr.hold is over");
 }
 
 void tb_frr_sessions_init(struct tb_frr *frr)
@@ -318,4 +349,5 @@ void tb_frr_sessions_release(struct tb_frr *frr)
 {
     tb_observer_leave(&frr->observer);
     tdestroy(frr->by_key, free);
+    forget_kernel(frr);
 }

@@ -16,8 +16,6 @@
 #define RETRY_NS (50 * TB_MS)
 #define CONNECT_MOST_NS (3 * TB_SECOND)
 #define FRR_GROUP "frr"
-/* bfdd 8 offers a new link as many sessions as fit in 8 KiB, and keeps the rest for the next. */
-#define FIRST_OFFER_MAX (8192 / TB_FRR_MESSAGE_MAX)
 
 static bool is_unix(const struct tb_frr *frr)
 {
@@ -196,7 +194,7 @@ static bool wants_a_link(const struct tb_frr *frr)
 {
     const struct tb_frr_link *newest = LIST_FIRST(&frr->links);
     return !newest ||
-           (newest->claim_count >= FIRST_OFFER_MAX && frr->link_count < TB_FRR_LINKS_MAX);
+           (newest->claim_count >= TB_FRR_FIRST_OFFER_MAX && frr->link_count < TB_FRR_LINKS_MAX);
 }
 
 void tb_frr_socket_step(struct tb_frr *frr)

@@ -14,6 +14,8 @@
 #include "frr/message.h"
 
 #define TB_FRR_LINKS_MAX 256
+/* bfdd offers a new link as many sessions as fit in 8 KiB, and keeps the rest for the next. */
+#define TB_FRR_FIRST_OFFER_MAX (8192 / TB_FRR_MESSAGE_MAX)
 
 TAILQ_HEAD(tb_frr_claims, tb_frr_claim);
 
@@ -47,6 +49,9 @@ struct tb_frr_link {
     struct tb_frr_claims claims, queue;
     uint32_t claim_count;
     unsigned counters_sent;
+    unsigned offered; /* sessions in its first offer */
+    uint64_t offered_ns;
+    bool offer_ended;
     LIST_ENTRY(tb_frr_link) sibling;
 };
 
@@ -63,6 +68,7 @@ struct tb_frr {
     struct tb_frr_claims refused;
     uint32_t claim_count;
     uint64_t retry_ns;
+    struct ifaddrs *kernel; /* its addresses, if they were read since the last step */
 
     /* link.c */
     LIST_HEAD(, tb_frr_link) links; /* the newest is first */
@@ -75,6 +81,9 @@ struct tb_frr {
     struct event *connecting;
     uint64_t connect_ns; /* when to try next, or to give up on this try */
     int connect_errno;   /* why the last try failed */
+
+    /* watch.c */
+    uint64_t linked_ns; /* when there last was a link, or we started */
 };
 
 /* sessions.c */
@@ -105,3 +114,9 @@ void tb_frr_close(struct tb_frr_link *link);
 bool tb_frr_socket_open(struct tb_frr *frr, struct tb_error *error);
 void tb_frr_socket_step(struct tb_frr *frr);
 void tb_frr_socket_close(struct tb_frr *frr);
+
+/* watch.c */
+
+/* The link has brought a session that it did not have. */
+void tb_frr_note_offer(struct tb_frr_link *link);
+void tb_frr_watch_step(struct tb_frr *frr);

@@ -4,6 +4,9 @@ The far router runs BFD by itself. The kernel may lack VLAN devices, so a second
 any session stands in for one there.
 """
 
+import struct
+from socket import AF_INET6, AF_UNIX, create_server, inet_pton
+
 import pytest
 
 from lab import tshark, wait_for
@@ -172,6 +175,25 @@ def test_a_clean_exit_removes_only_the_taps_that_the_daemon_made(lab):
     lab.daemon("treebeat", OURS % (lab.dir / "nobody.sock"), host).stop()
     links = host.run("ip", "-o", "link").stdout
     assert "tap11:" in links and "tap0:" not in links
+
+
+def test_a_link_local_session_without_its_interface_is_placed_by_the_taps_address(lab):
+    """bfdd 10 leaves the interface out of each session that is older than the link."""
+    host = lab.host("us")
+    lab.link(host, "eth0", lab.host("far"), "eth0")
+    socket = Frr.directory(lab, "frr") / "dplane.sock"
+    host.ip("tuntap add tap11 mode tap", "address add fe80::11/64 dev tap11 nodad")
+    daemon = lab.daemon("treebeat", OURS % socket, host)
+    ipv6, intervals_us = 16, [100_000] * 4
+    add = struct.pack("!BxHHH I16s16s I4I4x BB2x 68x", 1, 2, 0, 140, ipv6,
+                      *(inet_pton(AF_INET6, each) for each in ("fe80::11", "fe80::2")),
+                      7, *intervals_us, 255, 3)
+    with create_server(str(socket), family=AF_UNIX) as server:
+        server.settimeout(30)
+        bfdd = server.accept()[0]
+    with bfdd:
+        bfdd.sendall(add)
+        assert daemon.wait_sessions()[0]["port"] == "tagged"
 
 
 def test_many_sessions_all_arrive_and_their_counters_can_be_listed(lab):

@@ -1,5 +1,6 @@
 sources = files(
   'link_test.cc',
+  'place_test.cc',
   'session_test.cc',
   'tap_test.cc',
 )

@@ -182,7 +182,7 @@ TEST_F(Offload, AHeldSessionCanBeDeleted)
 TEST_F(Offload, TwoIdsForOnePeerShareASession)
 {
     Bfdd &bfdd = bring_up();
-    Wish second{.lid = 8, .local = "192.0.2.1", .tx_us = 90000};
+    Wish second{.lid = 8, .local = "192.0.2.1", .interface = "core0", .tx_us = 90000};
     bfdd.send(second.add());
     run();
     EXPECT_EQ(bfdd.state(8), TB_UP);
@@ -191,6 +191,57 @@ TEST_F(Offload, TwoIdsForOnePeerShareASession)
     run();
     EXPECT_EQ(session().configured_tx_us, 10000u);
     EXPECT_EQ(session().flaps, 0u);
+}
+
+TEST_F(Offload, AnIdThatMayBeAnotherKindOfSessionIsNotToldThePeersState)
+{
+    const Wish first{.local = "192.0.2.1", .interface = "core0"};
+    const Wish others[] = {
+        {.lid = 8, .local = "192.0.2.1", .tx_us = 90000},                       // as S-BFD comes
+        {.lid = 8, .local = "192.0.2.1", .interface = "core0", .tx_us = 90000}, // another VRF's
+    };
+    Bfdd &bfdd = bring_up(first);
+    for (const Wish &other : others) {
+        bfdd.send(other.add());
+        run(3 * TB_SECOND);
+        EXPECT_EQ(bfdd.states(8), States{});
+        EXPECT_NE(alarm("frr-refused").find("ID 8 has the same peer as ID 7"), std::string::npos);
+        EXPECT_EQ(session().configured_tx_us, 10000u);
+        bfdd.send(other.remove());
+        run();
+        EXPECT_EQ(alarm("frr-refused"), "");
+    }
+    EXPECT_EQ(session().flaps, 0u);
+
+    bfdd.send(others[0].add() + first.remove());
+    EXPECT_TRUE(run_until([&] { return bfdd.state(8) == TB_UP; }, 10 * TB_SECOND));
+}
+
+TEST_F(Offload, ALinkThatWeListenedForMayHaveBeenGivenTooFewSessions)
+{
+    start(PORT + "frr: {listen: " + testing::TempDir() + "tb-frr-" + std::to_string(getpid()) +
+          "}");
+    ASSERT_NE(frr, nullptr) << error.text;
+    run(9 * TB_SECOND);
+    EXPECT_EQ(alarm("frr-link"), "");
+    run(2 * TB_SECOND);
+    EXPECT_NE(alarm("frr-link").find("bfdd has not connected"), std::string::npos);
+
+    for (uint32_t offer : {57, 58, 59}) {
+        Bfdd &bfdd = connect();
+        auto add = [&](uint32_t lid) {
+            bfdd.send(Wish{.lid = lid, .peer = "192.0.2." + std::to_string(lid + 1)}.add());
+        };
+        for (uint32_t lid = 1; lid <= offer; lid++)
+            add(lid);
+        run(TB_SECOND);
+        add(offer + 1); // one that was made later
+        run(12 * TB_SECOND);
+        EXPECT_EQ(alarm("frr-incomplete") != "", offer == 58) << offer;
+        EXPECT_EQ(alarm("frr-link"), "");
+        bfdd.leave();
+        run();
+    }
 }
 
 TEST_F(Offload, SessionsOutliveAReloadAndCannotBeEditedHere)
@@ -250,14 +301,19 @@ TEST_F(Placing, ThePortIsChosenByNameElseByAddressOrTheAlarmSaysWhyNot)
         {{.interface = "tap0"}, "red"},
         {{.interface = "blue"}, "blue"},
         {{.peer = "198.51.100.2", .interface = "sim"}, "green"},
-        {{.peer = "198.51.100.2", .interface = "unknown"}, "green"},
+        {{.peer = "198.51.100.2", .interface = "sim.3"}, "green"},
+        {{.peer = "198.51.100.2", .interface = "sim.2"}, "not on its subnets"},
+        {{.peer = "198.51.100.2", .interface = "sim.4"}, "sim.4, is no port's"},
+        {{.peer = "198.51.100.2", .interface = "unknown"}, "unknown, is no port's"},
+        {{.peer = "203.0.113.1", .interface = "vrf1", .flags = MULTIHOP}, "vrf1, is no port's"},
+        {{.peer = "192.0.2.1", .local = "192.0.2.1"}, "S-BFD Echo"},
         {{.local = "192.0.2.5"}, "blue"},
         {{.peer = "fe80::2", .local = "fe80::99", .interface = "tap0"}, "red"},
         {{.peer = "fe80::2", .local = "fe80::5"}, "blue"},
         {{.peer = "203.0.113.1", .flags = MULTIHOP | ECHO}, "green"},
         {{}, "several ports"},
         {{.peer = "fe80::2"}, "several ports"},
-        {{.peer = "fe80::2", .local = "fe80::99", .interface = "eth9"}, "no port reaches"},
+        {{.peer = "fe80::2", .local = "fe80::99"}, "no port reaches"},
         {{.peer = "203.0.113.1"}, "no port reaches"},
         {{.peer = "203.0.113.1", .interface = "tap0"}, "not on its subnets"},
         {{.peer = "203.0.113.1", .interface = "tap0", .flags = MULTIHOP}, "no gateway"},
