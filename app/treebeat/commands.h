@@ -22,4 +22,5 @@ enum status command_poll(const struct options *options);
 enum status command_ping(const struct options *options);
 enum status command_capture(const struct options *options);
 enum status command_doctor(const struct options *options);
+enum status command_doctor_or_loop(const struct options *options);
 enum status command_demo(const struct options *options);

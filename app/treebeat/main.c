@@ -45,8 +45,8 @@ static const struct command commands[] = {
      OPTION(LABEL) | OPTION(COUNT) | OPTION(TIMEOUT) | OPTION(RESPONDER) | OPTION(JITTER)},
     {"capture", "FILE", "write BFD packets to a pcap (1000, or for 10s)", command_capture, 1, 1,
      OPTION(NAME) | OPTION(LABEL) | OPTION(COUNT) | OPTION(DURATION)},
-    {"doctor", "", "check this host, and say how to mend it", command_doctor, 0, 0,
-     OPTION(DEVICE) | OPTION(CORE) | OPTION(ROOT)},
+    {"doctor", "", "check this host, and say how to mend it", command_doctor_or_loop, 0, 2,
+     OPTION(DEVICE) | OPTION(CORE) | OPTION(ROOT) | OPTION(LOOP) | OPTION(TIMEOUT)},
     {"demo", "", "cut a link under 10,000 LSPs, and see it named", command_demo, 0, 0, 0},
 };
 

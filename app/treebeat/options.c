@@ -52,6 +52,7 @@ static const struct {
     [OPT_DEVICE] = {"device", "DEVICE", "a PCI address or an interface; may be repeated"},
     [OPT_CORE] = {"core", "N", "a worker's CPU; may be repeated"},
     [OPT_ROOT] = {"root", "DIR", "read DIR/sys and DIR/proc instead of /sys and /proc"},
+    [OPT_LOOP] = {"loop", NULL, "with two devices that a cable joins: test them instead"},
     [OPT_DRY_RUN] = {"dry-run", NULL, "only say what would change"},
     [OPT_DIFF] = {"diff", NULL, "what a reload would change, instead"},
     [OPT_RUN_DIR] = {"run-dir", "DIR", "the daemon's run directory (or TREEBEAT_RUN_DIR)"},

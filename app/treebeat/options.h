@@ -46,6 +46,7 @@ enum option_id {
     OPT_DEVICE,
     OPT_CORE,
     OPT_ROOT,
+    OPT_LOOP,
     OPT_DRY_RUN,
     OPT_DIFF,
     /* Every command takes these. */

@@ -164,7 +164,7 @@ static bool cut_link(struct demo *demo)
 
 static void read_incident(struct demo *demo)
 {
-    json_t *stats = lab_stats(&demo->lab.tails);
+    json_t *stats = child_stats(&demo->lab.tails);
     const json_t *largest = json_array_get(json_object_get(stats, "incidents"), 0);
     snprintf(demo->incident, sizeof(demo->incident), "%s",
              member_number(largest, "lasting") > 0 ? member_text(largest, "text") : "");

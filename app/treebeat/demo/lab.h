@@ -1,23 +1,13 @@
 /* The demo's two daemons, joined by memif, in a temporary directory. */
 #pragma once
 
-#include <limits.h>
-#include <sys/types.h>
-
-#include "output.h"
+#include "children.h"
 
 #define LAB_INTERVAL_US 100000
 #define LAB_ENTRY "demo"
 
-struct daemon {
-    const char *name;
-    pid_t pid; /* 0: not running */
-    struct phrase run_dir;
-};
-
 struct lab {
     struct phrase dir; /* empty: not made */
-    char program[PATH_MAX];
     struct daemon tails, heads;
 };
 
@@ -28,7 +18,5 @@ bool lab_is_running(struct lab *lab);
 /* Applies KEY=VALUE to the heads. */
 bool lab_set(struct lab *lab, const char *assignment);
 
-/* NULL if it does not answer. */
-json_t *lab_stats(const struct daemon *daemon);
 uint64_t lab_longest_stall_us(const struct daemon *daemon);
 void lab_stop(struct lab *lab);
