@@ -81,7 +81,7 @@ BEGIN {
     layer("client", "call common filter line paths treebeat")
     layer("config", "config edit model profile")
     layer("host", "host")
-    layer("engine", "actions alarms change engine frames observer restore view")
+    layer("engine", "actions alarms change engine frames observer pause restore view")
     layer("lsp_ping", "command lsp_ping")
     layer("history", "causes headlines incidents query report schema writer")
     layer("api", "api stats")

@@ -17,6 +17,7 @@ enum status command_set(const struct options *options);
 enum status command_enable(const struct options *options);
 enum status command_disable(const struct options *options);
 enum status command_reload(const struct options *options);
+enum status command_restart(const struct options *options);
 enum status command_config(const struct options *options);
 enum status command_poll(const struct options *options);
 enum status command_ping(const struct options *options);

@@ -22,7 +22,7 @@ _treebeat() {
     COMPREPLY=()
     for ((i = 1; i < COMP_CWORD; i++)); do
         case ${COMP_WORDS[i]} in
-        --json | --loop | --help | --version | --detail | --unheard | --events | --snapshot | --wait | --dry-run | --diff | --paths | --csv) ;;
+        --json | --loop | --help | --version | --detail | --unheard | --events | --snapshot | --wait | --dry-run | --force | --diff | --paths | --csv) ;;
         -*)
             [[ ${COMP_WORDS[i]} == --run-dir ]] && run_dir=(--run-dir "${COMP_WORDS[i + 1]}")
             i=$((i + 1))

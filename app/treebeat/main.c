@@ -37,6 +37,8 @@ static const struct command commands[] = {
     {"disable", "NAME", "put an entry in AdminDown", command_disable, 1, 1, 0},
     {"reload", "", "apply what changed in the configuration file", command_reload, 0, 0,
      OPTION(DRY_RUN)},
+    {"restart", "", "start the installed treebeatd, and keep the sessions", command_restart, 0, 0,
+     OPTION(FORCE)},
     {"config", "", "print the running configuration, without secrets", command_config, 0, 0,
      OPTION(DIFF)},
     {"poll", "NAME", "send a Poll, or call the roll of a head's tails", command_poll, 1, 1,

@@ -55,6 +55,7 @@ static const struct {
     [OPT_LOOP] = {"loop", NULL, "with two devices that a cable joins: test them instead"},
     [OPT_DRY_RUN] = {"dry-run", NULL, "only say what would change"},
     [OPT_DIFF] = {"diff", NULL, "what a reload would change, instead"},
+    [OPT_FORCE] = {"force", NULL, "even if far ends may go Down"},
     [OPT_RUN_DIR] = {"run-dir", "DIR", "the daemon's run directory (or TREEBEAT_RUN_DIR)"},
     [OPT_STATE_DIR] = {"state-dir", "DIR", "where the history is, if not the running daemon's"},
     [OPT_JSON] = {"json", NULL, "print JSON"},

@@ -49,6 +49,7 @@ enum option_id {
     OPT_LOOP,
     OPT_DRY_RUN,
     OPT_DIFF,
+    OPT_FORCE,
     /* Every command takes these. */
     OPT_RUN_DIR,
     OPT_STATE_DIR,

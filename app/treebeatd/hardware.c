@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "config/profile.h"
+#include "engine/pause.h"
 #include "port/clock.h"
 
 static bool choose_cores(struct hardware *hardware, const struct tb_dataplane_config *config,
@@ -150,6 +151,7 @@ void hardware_stop_workers(struct hardware *hardware)
     TB_PUBLISH(hardware->stop, true);
     while (hardware->thread_count > 0)
         pthread_join(hardware->threads[--hardware->thread_count].thread, NULL);
+    hardware->stop = false;
 }
 
 void hardware_poll(struct hardware *hardware, struct tb_engine *engine)
@@ -159,4 +161,13 @@ void hardware_poll(struct hardware *hardware, struct tb_engine *engine)
         tb_device_poll(hardware->devices[i], &status);
         tb_engine_set_device(engine, i, &status);
     }
+}
+
+bool hardware_pass_pause(struct hardware *hardware, struct tb_engine *engine, unsigned device)
+{
+    struct tb_device_status status;
+    tb_device_poll(hardware->devices[device], &status);
+    tb_engine_forgive_drops(engine, device, status.rx_dropped);
+    tb_engine_set_device(engine, device, &status);
+    return status.link_up;
 }

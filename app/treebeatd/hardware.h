@@ -36,3 +36,6 @@ void hardware_stop_workers(struct hardware *hardware);
 
 /* Tells the engine the state of every device. */
 void hardware_poll(struct hardware *hardware, struct tb_engine *engine);
+/* The same for one device, before workers start: its drops are no news. Returns whether it has a
+ * link. */
+bool hardware_pass_pause(struct hardware *hardware, struct tb_engine *engine, unsigned device);

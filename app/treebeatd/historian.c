@@ -19,7 +19,8 @@ bool historian_open(struct historian *historian, struct tb_engine *engine, const
 {
     const struct tb_history_config *config = &tb_engine_config(engine)->history;
     struct tb_writer_options options = {config->off ? NULL : state_dir, config->keep_us,
-                                        config->max_bytes};
+                                        config->max_bytes,
+                                        .taken_up = tb_engine_totals(engine).taken_up};
     historian->writer = tb_writer_new(tb_engine_export_fd(engine), &options, error);
     return historian->writer != NULL;
 }

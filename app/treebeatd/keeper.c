@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <pthread.h>
+#include <semaphore.h>
 #include <stdlib.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -33,7 +34,7 @@ struct keeper {
     bool untidy;               /* it may have paths that are gone */
     int64_t tidy_ms, retry_ms; /* not before these */
 
-    bool stopping; /* these two are shared */
+    sem_t stopping; /* these two are shared */
     int failure;
 
     int told; /* the rest is the control thread's */
@@ -96,15 +97,24 @@ static void save(struct keeper *keeper, bool last_time)
     TB_POKE(keeper->failure, failure);
 }
 
+/* False, at once, when it is told to stop: a restart waits for that. */
+static bool rest(struct keeper *keeper)
+{
+    struct timespec until;
+    clock_gettime(CLOCK_MONOTONIC, &until);
+    uint64_t ns = until.tv_nsec + PAUSE_MS * TB_MS;
+    until = (struct timespec){until.tv_sec + (time_t)(ns / TB_SECOND), (long)(ns % TB_SECOND)};
+    return sem_clockwait(&keeper->stopping, CLOCK_MONOTONIC, &until) != 0;
+}
+
 static void *run(void *context)
 {
     struct keeper *keeper = context;
     setpriority(PRIO_PROCESS, gettid(), NICENESS);
-    while (!TB_OBSERVE(keeper->stopping)) {
+    do {
         if (tb_steady_ms() >= keeper->retry_ms)
             save(keeper, false);
-        usleep(PAUSE_MS * 1000);
-    }
+    } while (rest(keeper));
     save(keeper, true);
     return NULL;
 }
@@ -137,6 +147,7 @@ struct keeper *keeper_start(const struct state_dir *dir, struct tb_engine *engin
     keeper->file.dir = dir;
     keeper->file.fd = -1;
     keeper->behind = true;
+    sem_init(&keeper->stopping, 0, 0);
     restore(keeper, engine);
     keeper->reader =
         tb_reader_open_fd(tb_engine_export_fd(engine),
@@ -173,7 +184,7 @@ void keeper_stop(struct keeper *keeper)
     struct timespec deadline;
     if (!keeper)
         return;
-    TB_PUBLISH(keeper->stopping, true);
+    sem_post(&keeper->stopping);
     clock_gettime(CLOCK_REALTIME, &deadline);
     deadline.tv_sec += STOP_WAIT_S;
     if (pthread_timedjoin_np(keeper->thread, NULL, &deadline) != 0)

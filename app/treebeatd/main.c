@@ -15,13 +15,7 @@ static bool check(const struct options *options, struct tb_error *error)
     for (unsigned i = 0; (warning = tb_config_warning(config, i)); i++)
         fprintf(stderr, "treebeatd: warning: %s\n", warning);
 
-    bool valid = true;
-    for (unsigned i = 0; valid && i < config->device_count; i++) {
-        struct tb_device_spec spec = config->devices[i].spec;
-        if (config->devices[i].profile[0] != '\0')
-            valid = tb_profile_attach(&spec, config->devices[i].profile, error);
-        tb_profile_free(&spec);
-    }
+    bool valid = tb_profiles_check(config, error);
     if (valid)
         printf("%s is valid: %u port%s, %u entr%s\n", options->config_path, config->port_count,
                config->port_count == 1 ? "" : "s", config->entry_count,

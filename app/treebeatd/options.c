@@ -53,7 +53,7 @@ static bool check_combination(const struct options *options, struct tb_error *er
 
 bool options_parse(int argc, char **argv, struct options *options, struct tb_error *error)
 {
-    *options = (struct options){0};
+    *options = (struct options){.words = argv};
     opterr = 0;
     for (int option; (option = getopt_long(argc, argv, "+:c:h", known, NULL)) != -1;) {
         switch (option) {

@@ -12,6 +12,7 @@ struct options {
     bool check, json, paths;
     int eal_count;
     char **eal;
+    char **words; /* all of it, for a restart */
 };
 
 /* --help and --version print and exit. */

@@ -20,6 +20,11 @@ void supervisor_stopping(void)
     sd_notify(0, "STOPPING=1");
 }
 
+void supervisor_feed(void)
+{
+    sd_notify(0, "WATCHDOG=1");
+}
+
 void supervisor_watch(struct supervisor *supervisor, const struct tb_engine *engine)
 {
     if (supervisor->period_ns == 0 || tb_engine_now_ns(engine) < supervisor->next_ns)
@@ -33,5 +38,5 @@ void supervisor_watch(struct supervisor *supervisor, const struct tb_engine *eng
         supervisor->steps[i] = steps;
     }
     if (moved)
-        sd_notify(0, "WATCHDOG=1");
+        supervisor_feed();
 }

@@ -13,3 +13,5 @@ void supervisor_reloading(bool begins);
 void supervisor_stopping(void);
 /* Feeds the watchdog only if every worker has moved since it was last fed. */
 void supervisor_watch(struct supervisor *supervisor, const struct tb_engine *engine);
+/* Feeds it while no program has workers, during a restart. */
+void supervisor_feed(void);

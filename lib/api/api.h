@@ -16,6 +16,9 @@ struct tb_api_options {
     bool threads; /* read files and make edits on other threads; not for a virtual clock */
     struct tb_log log;
     void (*reloading)(bool begins); /* may be NULL */
+    /* May be NULL. Begins a restart, or says why not. Its outcome is given by the calls below. */
+    bool (*restart)(void *context, bool force, struct tb_error *error);
+    void *context;
 };
 
 struct tb_api;
@@ -35,3 +38,14 @@ bool tb_api_step(struct tb_api *api);
 
 /* As the request does, but with only the log to answer to. */
 void tb_api_reload(struct tb_api *api);
+
+/* During a restart, no request may begin to read or change the configuration. */
+
+/* Whether all that had begun before it have ended. */
+bool tb_api_is_quiet(const struct tb_api *api);
+/* The restart is off, and this daemon carries on. */
+void tb_api_call_off(struct tb_api *api, const struct tb_error *error);
+/* The socket of the client that asked, to outlive the daemon; -1 if it has left. */
+int tb_api_restart_client(const struct tb_api *api);
+/* Answers on that socket: with `result`, or else with `error`. Takes -1. */
+void tb_api_answer_restart(int client, json_t *result, const char *error);

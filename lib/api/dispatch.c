@@ -16,13 +16,14 @@ static const struct {
     void (*handle)(struct tb_request *request);
     bool for_anyone; /* it tells no more than the shared memory and the metrics do */
 } handlers[] = {
-    {"add", tb_handle_add, false},        {"capture", tb_handle_capture, false},
-    {"config", tb_handle_config, false},  {"del", tb_handle_del, false},
-    {"diff", tb_handle_reload, false},    {"disable", tb_handle_set, false},
-    {"enable", tb_handle_set, false},     {"paths", tb_handle_paths, true},
-    {"ping", tb_handle_ping, false},      {"poll", tb_handle_poll, false},
-    {"refresh", tb_handle_refresh, true}, {"reload", tb_handle_reload, false},
-    {"set", tb_handle_set, false},        {"stats", handle_stats, true},
+    {"add", tb_handle_add, false},         {"capture", tb_handle_capture, false},
+    {"config", tb_handle_config, false},   {"del", tb_handle_del, false},
+    {"diff", tb_handle_reload, false},     {"disable", tb_handle_set, false},
+    {"enable", tb_handle_set, false},      {"paths", tb_handle_paths, true},
+    {"ping", tb_handle_ping, false},       {"poll", tb_handle_poll, false},
+    {"refresh", tb_handle_refresh, true},  {"reload", tb_handle_reload, false},
+    {"restart", tb_handle_restart, false}, {"set", tb_handle_set, false},
+    {"stats", handle_stats, true},
 };
 
 void tb_request_dispatch(struct tb_request *request)
@@ -36,6 +37,9 @@ void tb_request_dispatch(struct tb_request *request)
         if (request->guest && !handlers[i].for_anyone)
             tb_reply_error(
                 request, &(struct tb_error){.text = "only the daemon's user and root may do that"});
+        else if (request->api->restarting && !handlers[i].for_anyone)
+            tb_reply_error(request,
+                           &(struct tb_error){.text = "the daemon is restarting; try again"});
         else
             handlers[i].handle(request);
         return;

@@ -70,6 +70,11 @@ struct tb_job *tb_job_add(struct tb_api *api, const struct tb_job_kind *kind,
     return &queued->job;
 }
 
+bool tb_jobs_are_done(const struct tb_jobs *jobs)
+{
+    return STAILQ_EMPTY(&jobs->reading) && STAILQ_EMPTY(&jobs->working);
+}
+
 bool tb_jobs_have_unasked(const struct tb_jobs *jobs)
 {
     const struct queued *queued;

@@ -41,6 +41,7 @@ bool tb_jobs_step(struct tb_jobs *jobs);
 /* Queues a job, which answers `request` in the end, unless that is NULL. */
 struct tb_job *tb_job_add(struct tb_api *api, const struct tb_job_kind *kind,
                           struct tb_request *request);
+bool tb_jobs_are_done(const struct tb_jobs *jobs);
 /* Whether a job without a request has yet to begin. */
 bool tb_jobs_have_unasked(const struct tb_jobs *jobs);
 

@@ -10,6 +10,7 @@ api_sources = files(
   'poll.c',
   'refresh.c',
   'reload.c',
+  'restart.c',
   'stats.c',
   'summary.c',
 )

@@ -41,7 +41,9 @@ static const struct tb_job_kind rehearsal = {.read = read_file, .work = replace}
 
 void tb_api_reload(struct tb_api *api)
 {
-    if (!tb_jobs_have_unasked(api->jobs))
+    if (api->restarting)
+        tb_log(&api->options.log, "reload refused, nothing changed: the daemon is restarting");
+    else if (!tb_jobs_have_unasked(api->jobs))
         tb_job_add(api, &reload, NULL);
 }
 

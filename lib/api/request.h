@@ -26,6 +26,8 @@ struct tb_api {
     struct tb_door doors[2]; /* the control socket, and the guests' */
     TAILQ_HEAD(, tb_request) requests;
     struct tb_jobs *jobs;
+    bool restarting;
+    struct tb_request *restart; /* NULL once its client has left */
 };
 
 struct tb_request {
@@ -77,5 +79,6 @@ void tb_handle_set(struct tb_request *request); /* also enable and disable */
 void tb_handle_config(struct tb_request *request);
 void tb_handle_reload(struct tb_request *request); /* also diff */
 void tb_handle_ping(struct tb_request *request);
+void tb_handle_restart(struct tb_request *request);
 void tb_handle_poll(struct tb_request *request);
 void tb_handle_capture(struct tb_request *request);

@@ -90,9 +90,11 @@ struct tb_bfd_session {
     bool finished;        /* it has no more to say or wait for, and should be removed */
 
     bool learnt : 1;
-    bool closing : 1;    /* shut down, and saying goodbye */
-    bool final_due : 1;  /* a Poll is to be answered at once */
-    bool repeatable : 1; /* the last packet given had no P or F, and still says what is true */
+    bool closing : 1;     /* shut down, and saying goodbye */
+    bool final_due : 1;   /* a Poll is to be answered at once */
+    bool repeatable : 1;  /* the last packet given had no P or F, and still says what is true */
+    bool unconfirmed : 1; /* the far end has yet to acknowledge the last change of `pause_s` */
+    uint8_t pause_s;      /* if not 0, the far end is asked to bear a silence this long */
     uint64_t last_tx_ns, next_tx_ns; /* of packets other than Finals */
     union {
         struct tb_bfd_peer peer; /* also an ingress and an egress */
@@ -205,6 +207,48 @@ bool tb_bfd_is_polling(const struct tb_bfd_session *session);
  */
 void tb_bfd_end_roll_call(struct tb_bfd_session *client, uint64_t started_ns,
                           struct tb_bfd_now now);
+
+/* Pausing, for a restart */
+
+#define TB_PAUSE_LEAST_S 5
+
+/* Asks the far end to bear a silence of `pause_s` from us; with 0, takes that back. */
+void tb_bfd_ask_pause(struct tb_bfd_session *session, uint8_t pause_s, struct tb_bfd_now now);
+/* Whether the far end knows of the last such change, as far as the protocol can tell. */
+bool tb_bfd_is_understood(const struct tb_bfd_session *session);
+
+/* Saved files hold these values. */
+enum tb_bfd_memo_flag {
+    TB_MEMO_HEARD = 1 << 0,
+    TB_MEMO_REMEMBERS = 1 << 1,
+    TB_MEMO_DEMAND_SENT = 1 << 2,
+    TB_MEMO_DEMAND_ACKED = 1 << 3,
+    TB_MEMO_DEMAND_REFUSED = 1 << 4,
+    TB_MEMO_NOTIFYING = 1 << 5,
+    TB_MEMO_SINGLED_OUT = 1 << 6,
+    TB_MEMO_UNTOLD = 1 << 7,
+    TB_MEMO_VERIFYING = 1 << 8,
+    TB_MEMO_SILENT = 1 << 9,
+    TB_MEMO_ANSWERS = 1 << 10,
+};
+
+/* What a session must know after a pause. It holds no time, as the clock may be another. */
+struct tb_bfd_memo {
+    uint32_t flags;
+    uint32_t remote_discr;
+    uint32_t remote_min_tx_us, remote_min_rx_us, remote_echo_rx_us;
+    uint32_t tx_us, rx_us; /* as advertised; a tail's `rx_us` is its head's multipoint Min RX */
+    uint32_t tx_in_use_us, rx_in_use_us;
+    uint8_t state, remote_state, diag, remote_diag;
+    uint8_t remote_mult, remote_flags, tail_status;
+};
+
+struct tb_bfd_memo tb_bfd_save(const struct tb_bfd_session *session);
+/* Straight after tb_bfd_init. Its parameters may differ from those that it was saved with. */
+void tb_bfd_load(struct tb_bfd_session *session, const struct tb_bfd_memo *memo,
+                 struct tb_bfd_now now);
+/* Then, once it can send and hear: silence counts from now, and the far end is told to watch. */
+void tb_bfd_resume(struct tb_bfd_session *session, struct tb_bfd_now now);
 
 /* For display, and for the life of an authentication sequence */
 

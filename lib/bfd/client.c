@@ -153,10 +153,17 @@ static enum tb_drop receive(struct tb_bfd_session *session, const struct tb_bfd_
 }
 
 /* §6.11 */
+/* §8: a tail has a say in how often it is polled. That is its only way to ask for a pause. */
+static bool is_excused(const struct tb_bfd_session *client, uint64_t started_ns)
+{
+    return client->remote_min_rx_us >= TB_PAUSE_LEAST_S * TB_SECOND_US &&
+           started_ns < tb_after(client->last_rx_ns, client->remote_min_rx_us);
+}
+
 void tb_bfd_end_roll_call(struct tb_bfd_session *client, uint64_t started_ns, struct tb_bfd_now now)
 {
     if (client->finished || client->closing || client->last_rx_ns >= started_ns ||
-        client->client.verifying || is_suppressed(client))
+        client->client.verifying || is_suppressed(client) || is_excused(client, started_ns))
         return;
     if (client->params->track != TB_TRACK_VERIFY)
         fail(client, TB_DIAG_CONTROL_EXPIRY, now);

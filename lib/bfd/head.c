@@ -10,6 +10,11 @@ static uint32_t min_rx_us(const struct tb_bfd_session *session)
     return session->state == TB_UP ? tb_report_interval_us(session->params) : 0;
 }
 
+static uint32_t tx_us(const struct tb_bfd_session *session)
+{
+    return tb_max(session->params->tx_us, tb_pause_tx_us(session));
+}
+
 static void begin_hold(struct tb_bfd_session *session, enum tb_bfd_state state,
                        struct tb_bfd_now now)
 {
@@ -142,7 +147,7 @@ static enum tb_bfd_output transmit(struct tb_bfd_session *session, struct tb_bfd
     if (session->state != TB_UP)
         tb_run_count(&head->hold, params->multiplier, params->tx_us, now.ns);
 
-    *control = tb_session_packet(session, params->tx_us, min_rx_us(session));
+    *control = tb_session_packet(session, tx_us(session), min_rx_us(session));
     control->your_discr = 0;
     control->flags |= TB_FLAG_MULTIPOINT | TB_FLAG_DEMAND;
     if (is_roll_call_due(session, now.ns)) {
@@ -155,7 +160,7 @@ static enum tb_bfd_output transmit(struct tb_bfd_session *session, struct tb_bfd
         control->flags |= TB_FLAG_POLL;
         head->announcements_left--;
     } else {
-        head->pace_us = params->tx_us;
+        head->pace_us = tx_us(session);
     }
     tb_session_sent(session, head->pace_us, now);
     return TB_SEND_CONTROL;

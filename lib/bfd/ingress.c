@@ -11,7 +11,10 @@
 
 static uint32_t poll_wait_us(const struct tb_bfd_session *session)
 {
-    return session->params->poll_wait_us ? session->params->poll_wait_us : TB_SECOND_US;
+    uint32_t wait_us = session->params->poll_wait_us ?: TB_SECOND_US;
+    /* RFC 5880 §6.8.7. This is how an egress asks for a pause. */
+    return session->remote_min_rx_us > TB_SECOND_US ? tb_max(wait_us, session->remote_min_rx_us)
+                                                    : wait_us;
 }
 
 static bool is_offering_demand(const struct tb_bfd_session *session)

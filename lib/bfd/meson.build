@@ -5,6 +5,7 @@ bfd_sources = files(
   'head.c',
   'ingress.c',
   'negotiate.c',
+  'pause.c',
   'peer.c',
   'role.c',
   'session.c',

@@ -46,13 +46,17 @@ void tb_negotiation_reset(struct tb_bfd_session *session)
 static uint32_t wanted_tx_us(const struct tb_bfd_session *session)
 {
     const struct tb_bfd_params *params = session->params;
-    return tb_max(params->tx_us, tb_remote_demands(session) ? 0 : params->congested_tx_us);
+    return tb_max(tb_max(params->tx_us, tb_pause_tx_us(session)),
+                  tb_remote_demands(session) ? 0 : params->congested_tx_us);
 }
 
 static uint32_t wanted_rx_us(const struct tb_bfd_session *session)
 {
     /* §6.8.3: Control packets may be slow while Echo does the detecting. */
     uint32_t rx_us = session->params->rx_us;
+    /* §6.8.4: a remote in Demand mode times its Polls by our Min RX, and not by our Detect Mult. */
+    if (session->pause_s && rx_us && tb_remote_demands(session))
+        rx_us = tb_max(rx_us, session->pause_s * TB_SECOND_US / tb_min(session->remote_mult, 3));
     return tb_echo_interval_us(session) ? tb_max(rx_us, TB_SECOND_US) : rx_us;
 }
 
@@ -117,6 +121,7 @@ void tb_poll_end(struct tb_bfd_session *session, uint64_t final_ns)
     }
     peer->final_in_flight = false;
     peer->polling = false;
+    session->unconfirmed &= tb_poll_is_pending(session);
     /* §6.8.3: the next sequence waits a round trip, for the Finals to our other Polls. */
     uint64_t round_trip_ns = tb_min(final_ns - peer->polls.first_ns, LONGEST_ROUND_TRIP_NS);
     peer->polls.due_ns = peer->polls.sent == 1 ? final_ns : session->last_tx_ns + round_trip_ns;

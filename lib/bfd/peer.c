@@ -31,7 +31,8 @@ static struct tb_bfd_control packet(const struct tb_bfd_session *session)
     struct tb_bfd_control control = tb_session_packet(session, peer->tx_us, peer->rx_us);
     if (peer->demand_sent && session->remote_state == TB_UP)
         control.flags |= TB_FLAG_DEMAND;
-    if (session->role == TB_ROLE_PEER)
+    /* A neighbour's Echo does not slow with our timers, so it is stopped for a pause. */
+    if (session->role == TB_ROLE_PEER && session->pause_s == 0)
         control.required_min_echo_rx_us = session->params->echo_rx_us;
     return control;
 }

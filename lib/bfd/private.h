@@ -52,6 +52,7 @@ struct tb_bfd_tail {
     uint8_t notifications;  /* sent since the failure */
     bool notifying;
     bool singled_out; /* bfd.UnicastRcvd: its Min RX is its own */
+    bool answers;     /* its head has polled it */
 };
 
 struct tb_bfd_client {

@@ -1,6 +1,13 @@
 /* What the roles share: packet fields, transmit times and the kinds of deadline. */
 #include "bfd/role.h"
 
+/* A pause is asked for mostly by Detect Mult, which leaves the packets at their pace. */
+static uint8_t detect_mult(const struct tb_bfd_session *session, uint32_t tx_us)
+{
+    uint32_t needed = session->pause_s ? (session->pause_s * TB_SECOND_US - 1) / tx_us + 2 : 0;
+    return tb_min(tb_max(needed, session->params->multiplier), UINT8_MAX);
+}
+
 struct tb_bfd_control tb_session_packet(const struct tb_bfd_session *session, uint32_t tx_us,
                                         uint32_t rx_us)
 {
@@ -8,7 +15,7 @@ struct tb_bfd_control tb_session_packet(const struct tb_bfd_session *session, ui
         .diag = session->diag,
         .state = session->state,
         .flags = session->params->independent ? TB_FLAG_INDEPENDENT : 0,
-        .detect_mult = session->params->multiplier,
+        .detect_mult = detect_mult(session, tx_us),
         .my_discr = session->local_discr,
         .your_discr = session->remote_discr,
         .desired_min_tx_us = tx_us,

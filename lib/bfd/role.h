@@ -43,6 +43,12 @@ static inline uint32_t tb_report_interval_us(const struct tb_bfd_params *params)
     return params->track == TB_TRACK_NONE ? 0 : params->rx_us;
 }
 
+/* The shortest interval at which Detect Mult can span the pause that was asked for; or 0. */
+static inline uint32_t tb_pause_tx_us(const struct tb_bfd_session *session)
+{
+    return (session->pause_s * 1000U + UINT8_MAX - 1) / UINT8_MAX * 1000;
+}
+
 /* A packet with the fields that every role fills alike. */
 struct tb_bfd_control tb_session_packet(const struct tb_bfd_session *session, uint32_t tx_us,
                                         uint32_t rx_us);

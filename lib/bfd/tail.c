@@ -208,7 +208,8 @@ static enum tb_bfd_output transmit(struct tb_bfd_session *session, struct tb_bfd
 {
     /* Zero is reserved as a Desired Min TX, and as a Min RX would forbid unicast Polls. */
     const struct tb_bfd_params *params = session->params;
-    *control = tb_session_packet(session, tb_max(params->tx_us, 1), tb_max(params->rx_us, 1));
+    uint32_t rx_us = tb_max(params->rx_us, session->pause_s * TB_SECOND_US);
+    *control = tb_session_packet(session, tb_max(params->tx_us, 1), tb_max(rx_us, 1));
     if (session->final_due) {
         session->final_due = false;
         control->flags |= TB_FLAG_FINAL;
@@ -218,6 +219,8 @@ static enum tb_bfd_output transmit(struct tb_bfd_session *session, struct tb_bfd
     } else {
         notify(session, control, now);
     }
+    session->tail.answers |= (control->flags & TB_FLAG_FINAL) != 0;
+    session->unconfirmed = false;
     return TB_SEND_CONTROL;
 }
 

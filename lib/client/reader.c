@@ -245,24 +245,6 @@ static bool take_event(struct tb_reader *reader, struct tb_event_info *event)
     return false;
 }
 
-static bool take_obituary(struct tb_reader *reader, struct tb_event_info *event)
-{
-    enum tb_liveness liveness = tb_mapping_liveness(&reader->mapping);
-    if (liveness == TB_DAEMON_RUNNING)
-        return false;
-    if (take_event(reader, event)) /* its last words may have come since we looked */
-        return true;
-    bool stopped = liveness == TB_DAEMON_STOPPED;
-    reader->daemon_gone = true;
-    *event = own_event(reader, TB_EVENT_ALARM);
-    snprintf(event->alarm.id, sizeof(event->alarm.id), "%s",
-             stopped ? TB_ALARM_DAEMON_STOPPED : TB_ALARM_DAEMON_KILLED);
-    snprintf(event->alarm.message, sizeof(event->alarm.message),
-             "treebeatd %s; no session is being watched",
-             stopped ? "has stopped" : "was killed or has crashed");
-    return true;
-}
-
 static enum attachment reattach(struct tb_reader *reader)
 {
     struct tb_mapping mapping;
@@ -279,6 +261,33 @@ static enum attachment reattach(struct tb_reader *reader)
     if (restarted)
         begin_recovery(reader, true);
     return ATTACHED;
+}
+
+/* After `treebeat restart` the sessions are still being watched, so there is no cause for alarm. */
+static bool follow_successor(struct tb_reader *reader)
+{
+    return __atomic_load_n(&reader->mapping.header->succeeded, __ATOMIC_RELAXED) &&
+           reattach(reader) == ATTACHED;
+}
+
+static bool take_obituary(struct tb_reader *reader, struct tb_event_info *event)
+{
+    enum tb_liveness liveness = tb_mapping_liveness(&reader->mapping);
+    if (liveness == TB_DAEMON_RUNNING)
+        return false;
+    if (take_event(reader, event)) /* its last words may have come since we looked */
+        return true;
+    if (follow_successor(reader))
+        return take_event(reader, event);
+    bool stopped = liveness == TB_DAEMON_STOPPED;
+    reader->daemon_gone = true;
+    *event = own_event(reader, TB_EVENT_ALARM);
+    snprintf(event->alarm.id, sizeof(event->alarm.id), "%s",
+             stopped ? TB_ALARM_DAEMON_STOPPED : TB_ALARM_DAEMON_KILLED);
+    snprintf(event->alarm.message, sizeof(event->alarm.message),
+             "treebeatd %s; no session is being watched",
+             stopped ? "has stopped" : "was killed or has crashed");
+    return true;
 }
 
 static bool check_is_due(struct tb_reader *reader)

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/alloc.h"
 #include "config/document.h"
 #include "config/file.h"
 #include "config/text.h"
@@ -48,10 +49,13 @@ struct tb_config *tb_config_parse(const char *text, size_t size, const char *fil
                 tb_totals_check(&reader);
     free(root);
     struct tb_config *config = (struct tb_config *)reader.document;
-    if (good)
-        return config;
-    tb_config_free(config);
-    return NULL;
+    if (!good) {
+        tb_config_free(config);
+        return NULL;
+    }
+    reader.document->items.text = memcpy(tb_alloc(size + 1, 1), text, size);
+    reader.document->items.text_size = size;
+    return config;
 }
 
 struct tb_config *tb_config_load(const char *path, struct tb_error *error)
@@ -74,6 +78,11 @@ void tb_config_free(struct tb_config *config)
     struct tb_document *document = tb_document_of(config);
     if (config == NULL)
         return;
+    if (document->items.text != NULL)
+        explicit_bzero(document->items.text, document->items.text_size);
+    free(document->items.text);
+    json_decref(document->items.file_keys);
+    json_decref(document->items.file_entries);
     tb_items_free(&document->items);
     tb_settings_release(document);
     json_decref(document->warnings);

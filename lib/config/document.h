@@ -65,6 +65,9 @@ struct tb_items {
     struct tb_roster keys, entries;
     struct tb_claims claims;
     uint64_t last_serial;
+    char *text; /* of the file that they were read from */
+    size_t text_size;
+    json_t *file_keys, *file_entries; /* see carry.c */
 };
 
 struct tb_document {

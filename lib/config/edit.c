@@ -95,7 +95,9 @@ static void undo_swaps(struct tb_edit *edit)
 
 static void end_swaps(struct tb_edit *edit, bool keep)
 {
-    if (!keep)
+    if (keep)
+        tb_note_departures(edit);
+    else
         undo_swaps(edit);
     for (size_t i = 0; i < edit->entries.count; i++)
         tb_entry_release(keep ? edit->entries.swaps[i].before : edit->entries.swaps[i].after);

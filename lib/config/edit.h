@@ -40,6 +40,18 @@ const struct tb_entry_change *tb_edit_changes(const struct tb_edit *edit, uint32
 /* Takes NULL. */
 void tb_edit_end(struct tb_edit *edit, bool keep);
 
+/* Across a restart. The text and the departures may hold secrets. */
+
+/* Of the file, as it was last read. */
+const char *tb_config_text(const struct tb_config *config, size_t *size);
+/* How edits have made the configuration differ from that text. */
+json_t *tb_config_departures(const struct tb_config *config);
+/*
+ * Makes them again in a configuration that no engine has yet. Where its file has changed the same
+ * thing, the file wins: returns a sentence, without secrets, for each departure lost in that way.
+ */
+json_t *tb_config_depart(struct tb_config *config, const json_t *departures);
+
 /* Descriptions, without secrets. `take` gets each piece, and its reference. */
 typedef void tb_take_json_fn(void *context, json_t *piece);
 

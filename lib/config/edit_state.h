@@ -31,6 +31,11 @@ struct tb_edit {
 bool tb_assign(struct tb_reader *reader, struct tb_mapping *mapping, const char *assignment,
                struct tb_node **value);
 
+/* carry.c */
+
+/* For an edit that is kept, and is no reload. */
+void tb_note_departures(const struct tb_edit *edit);
+
 /* renumber.c */
 
 struct tb_renumbered {

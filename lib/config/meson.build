@@ -1,5 +1,6 @@
 config_sources = files(
   'assign.c',
+  'carry.c',
   'claims.c',
   'config.c',
   'describe.c',

@@ -10,6 +10,7 @@
 #include <unistd.h>
 #include <yaml.h>
 
+#include "config/model.h"
 #include "port/kind.h"
 #include "port/profile.h"
 
@@ -359,4 +360,16 @@ void tb_profile_free(struct tb_device_spec *spec)
 {
     free((void *)spec->profile);
     spec->profile = NULL;
+}
+
+bool tb_profiles_check(const struct tb_config *config, struct tb_error *error)
+{
+    bool valid = true;
+    for (unsigned i = 0; valid && i < config->device_count; i++) {
+        struct tb_device_spec spec = config->devices[i].spec;
+        if (config->devices[i].profile[0] != '\0')
+            valid = tb_profile_attach(&spec, config->devices[i].profile, error);
+        tb_profile_free(&spec);
+    }
+    return valid;
 }

@@ -15,3 +15,8 @@ bool tb_profile_attach(struct tb_device_spec *spec, const char *name_or_path,
                        struct tb_error *error);
 /* Frees what was attached, if anything. An open device keeps a copy of its own. */
 void tb_profile_free(struct tb_device_spec *spec);
+
+struct tb_config;
+
+/* Whether every profile that the configuration names can be read. */
+bool tb_profiles_check(const struct tb_config *config, struct tb_error *error);

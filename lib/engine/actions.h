@@ -5,6 +5,8 @@
 #include "engine/engine.h"
 #include "export/row.h"
 
+struct tb_saved_session;
+
 struct tb_opening {
     struct tb_session_key key;
     unsigned worker;
@@ -14,6 +16,7 @@ struct tb_opening {
     tb_ref head;                     /* a client's, whose count of clients includes it already */
     const struct tb_received *first; /* the packet that it is learnt from, if any */
     const struct tb_mac *last_hop;   /* whence the far end was heard, if it was */
+    const struct tb_saved_session *saved; /* what an earlier daemon knew of it, if anything */
 };
 
 /* Brings a session's packet counts and last arrival up to date, and gives its row. */

@@ -175,7 +175,8 @@ static bool build(struct tb_engine *engine, const struct tb_engine_options *opti
 {
     init_books(engine, options);
     struct tb_export_sizes sizes = {engine->slot_capacity, TB_ENTRY_INDEXES,
-                                    options->config->dataplane.event_ring, TB_PATH_IDS};
+                                    options->config->dataplane.event_ring, TB_PATH_IDS,
+                                    options->succeeds};
     if (options->event_ring_most != 0)
         sizes.events = tb_min(sizes.events, options->event_ring_most);
     if (!(engine->exported = tb_export_create(options->run_dir, sizes, error)))

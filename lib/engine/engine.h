@@ -28,6 +28,7 @@ struct tb_engine_options {
     bool repeatable;          /* draw even secrets from the seed, as replay and tests need */
     uint32_t event_ring_most; /* for a caller that reads events after each step; 0: no limit */
     const char *run_dir;      /* NULL: the export is anonymous */
+    bool succeeds;            /* readers stay with an earlier daemon until tb_engine_reveal */
 };
 
 struct tb_engine;

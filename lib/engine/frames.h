@@ -32,6 +32,9 @@ bool tb_lsp_send_ping(struct tb_engine *engine, tb_ref ref, uint16_t udp_port,
 
 /* Opens the tap of every port that has one. */
 bool tb_taps_open(struct tb_engine *engine, struct tb_error *error);
+/* Before that: takes a tap that is open already. Its carrier follows the link from now on. */
+void tb_tap_adopt(struct tb_engine *engine, unsigned port, int fd, bool made);
+bool tb_tap_was_made(const struct tb_engine *engine, unsigned port);
 /* Those that it made will go with the engine. Without this they stay, for the next daemon. */
 void tb_taps_give_up(struct tb_engine *engine);
 /* -1 if the port has none. */

@@ -15,6 +15,7 @@ engine_sources = files(
   'frames.c',
   'tap.c',
   'reasons.c',
+  'saved.c',
   'rows.c',
   'sessions.c',
   'path_timers.c',
@@ -25,10 +26,12 @@ engine_sources = files(
   'entries.c',
   'change.c',
   'health.c',
+  'pause.c',
+  'take_up.c',
   'engine.c',
   'assemble.c',
 )
-engine_needs = [host_dep, worker_dep, client_dep, config_dep]
+engine_needs = [host_dep, worker_dep, client_dep, config_dep, zlib]
 engine_dep = declare_dependency(
   link_with: static_library('tb_engine', engine_sources, include_directories: lib_include,
                             c_args: loop_args, dependencies: engine_needs),

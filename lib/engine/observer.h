@@ -16,6 +16,9 @@ struct tb_observer {
     void (*reported)(struct tb_observer *observer, tb_ref ref, const struct tb_report *report,
                      const struct tb_row *row);
     void (*opened)(struct tb_observer *observer, tb_ref ref, const struct tb_opening *opening);
+    /* In place of `opened` and a first report, for a session that an earlier daemon had. */
+    void (*taken_up)(struct tb_observer *observer, tb_ref ref, const struct tb_report *report,
+                     const struct tb_row *row);
     /* The session has moved to a changed entry. */
     void (*configured)(struct tb_observer *observer, tb_ref ref);
     /* The session is leaving the directory. */

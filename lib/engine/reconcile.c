@@ -62,6 +62,20 @@ static struct tb_session_key key_at(const struct tb_engine *engine,
     }
 }
 
+bool tb_configured_key(const struct tb_engine *engine, const struct tb_version *version,
+                       uint32_t path, struct tb_session_key *key, uint32_t *local_discr)
+{
+    const struct tb_entry *config = version->config;
+    uint32_t index = 0;
+    if (sessions_on_path(config) == 0 ||
+        ((config->role == TB_ROLE_HEAD || config->role == TB_ROLE_EGRESS) &&
+         !tb_version_path_index(version, path, &index)))
+        return false;
+    *key = key_at(engine, version, index);
+    *local_discr = tb_entry_discriminator_at(config, index);
+    return true;
+}
+
 static tb_ref configured_session(const struct tb_engine *engine, const struct tb_version *version,
                                  uint32_t index)
 {
@@ -82,15 +96,10 @@ tb_ref tb_entry_session(const struct tb_engine *engine, uint32_t entry, uint32_t
 static bool is_configured(const struct tb_engine *engine, const struct tb_identity *identity,
                           const struct tb_version *version)
 {
-    const struct tb_entry *config = version->config;
-    uint32_t index = 0;
-    if (sessions_on_path(config) == 0 ||
-        ((config->role == TB_ROLE_HEAD || config->role == TB_ROLE_EGRESS) &&
-         !tb_version_path_index(version, identity->key.path, &index)))
-        return false;
-    struct tb_session_key key = key_at(engine, version, index);
-    uint32_t discr = tb_entry_discriminator_at(config, index);
-    return memcmp(&key, &identity->key, sizeof(key)) == 0 &&
+    struct tb_session_key key;
+    uint32_t discr;
+    return tb_configured_key(engine, version, identity->key.path, &key, &discr) &&
+           memcmp(&key, &identity->key, sizeof(key)) == 0 &&
            (discr == 0 || identity->local_discr == discr);
 }
 

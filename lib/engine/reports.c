@@ -10,27 +10,6 @@
 #define REPORTS_IN_BATCH 32
 #define REFUSALS_IN_STEP 256
 
-static void apply_status(struct tb_row *row, const struct tb_status *status)
-{
-    row->detection_time_us = status->detection_time_us;
-    row->remote_discr = status->remote_discr;
-    row->remote_tx_us = status->remote_tx_us;
-    row->remote_rx_us = status->remote_rx_us;
-    row->tx_interval_us = status->tx_interval_us;
-    row->rx_interval_us = status->rx_interval_us;
-    row->echo_interval_us = status->echo_interval_us;
-    row->state = status->state;
-    row->remote_state = status->remote_state;
-    row->diag = status->diag;
-    row->remote_diag = status->remote_diag;
-    row->remote_multiplier = status->remote_mult;
-    row->tail_status = status->tail_status;
-    row->flags = (row->flags & ~TB_ROW_REPORTED_FLAGS) | (status->suspect ? TB_ROW_SUSPECT : 0) |
-                 (status->demand_active ? TB_ROW_DEMAND : 0) |
-                 (status->remote_flags & TB_FLAG_DEMAND ? TB_ROW_REMOTE_DEMAND : 0) |
-                 (status->remote_flags & TB_FLAG_INDEPENDENT ? TB_ROW_REMOTE_INDEPENDENT : 0);
-}
-
 static void announce(struct tb_engine *engine, tb_ref ref, const struct tb_row *row,
                      uint64_t time_us, bool spoke)
 {
@@ -90,10 +69,10 @@ static void publish(struct tb_engine *engine, tb_ref ref, const struct tb_report
                  (row.remote_multiplier == 0 && report->status.remote_mult != 0);
 
     record->reported = true;
-    apply_status(&row, &report->status);
+    tb_row_apply_status(&row, &report->status);
     if (from != TB_UP && row.state == TB_UP && row.why < TB_WHY_WRONG_HEAD)
         row.why = TB_WHY_NONE;
-    row.last_rx_us = tb_wall_us(engine, report->last_rx_ns);
+    tb_row_note_arrival(engine, &row, report->last_rx_ns);
     tb_extend_counter(&row.rx_packets, report->rx_packets, TB_TALLY_PACKETS_MASK);
     tb_extend_counter(&row.tx_packets, report->tx_packets, UINT32_MAX);
     if (report->remote.family != TB_FAMILY_NONE)

@@ -5,6 +5,7 @@
 #include "engine/pairs.h"
 #include "engine/path_status.h"
 
+#define LOOK_AHEAD 8
 #define SAVED_FLAGS (TB_PATH_SUSPECT | TB_PATH_WAS_HEARD)
 
 static bool is_unnamed(const struct tb_path_info *saved)
@@ -77,8 +78,25 @@ void tb_path_restore(struct tb_engine *engine, const struct tb_path_info *saved)
     tb_pair_restore(engine, id, saved->flags & TB_PATH_ACTIVE || !(saved->flags & TB_PATH_PRIMARY));
 }
 
+static tb_ref first_tail(const struct tb_engine *engine, uint32_t id)
+{
+    const struct tb_path_row *row = id < engine->path_book->id_end ? tb_path_row(engine, id) : NULL;
+    return row && row->label < TB_LABEL_COUNT
+               ? engine->plane.directory.ports[row->port].cells[row->label]
+               : 0;
+}
+
 void tb_paths_restored(struct tb_engine *engine)
 {
-    for (uint32_t id = 1; id < engine->path_book->id_end; id++)
+    for (uint32_t id = 1; id < engine->path_book->id_end; id++) {
+        tb_ref far = first_tail(engine, id + 2 * LOOK_AHEAD);
+        tb_ref near = first_tail(engine, id + LOOK_AHEAD);
+        if (far != 0) { /* sessions that were taken up lie in no order */
+            __builtin_prefetch(tb_record(engine, far));
+            tb_prefetch(tb_identity_of(engine, far), sizeof(struct tb_identity));
+        }
+        if (near != 0)
+            tb_export_prefetch(engine->exported, tb_record(engine, near)->export_id);
         tb_path_review(engine, id);
+    }
 }

@@ -2,6 +2,7 @@
 
 #include "engine/reasons.h"
 #include "engine/route.h"
+#include "engine/saved.h"
 #include "engine/version.h"
 
 #define REFRESH_PERIOD_NS (5 * TB_SECOND)
@@ -36,7 +37,35 @@ static void describe_configuration(const struct tb_engine *engine, tb_ref ref, s
                  (config->multihop ? TB_ROW_MULTIHOP : 0);
 }
 
-void tb_publish_created(struct tb_engine *engine, tb_ref ref, const struct tb_opening *opening)
+void tb_row_apply_status(struct tb_row *row, const struct tb_status *status)
+{
+    row->detection_time_us = status->detection_time_us;
+    row->remote_discr = status->remote_discr;
+    row->remote_tx_us = status->remote_tx_us;
+    row->remote_rx_us = status->remote_rx_us;
+    row->tx_interval_us = status->tx_interval_us;
+    row->rx_interval_us = status->rx_interval_us;
+    row->echo_interval_us = status->echo_interval_us;
+    row->state = status->state;
+    row->remote_state = status->remote_state;
+    row->diag = status->diag;
+    row->remote_diag = status->remote_diag;
+    row->remote_multiplier = status->remote_mult;
+    row->tail_status = status->tail_status;
+    row->flags = (row->flags & ~TB_ROW_REPORTED_FLAGS) | (status->suspect ? TB_ROW_SUSPECT : 0) |
+                 (status->demand_active ? TB_ROW_DEMAND : 0) |
+                 (status->remote_flags & TB_FLAG_DEMAND ? TB_ROW_REMOTE_DEMAND : 0) |
+                 (status->remote_flags & TB_FLAG_INDEPENDENT ? TB_ROW_REMOTE_INDEPENDENT : 0);
+}
+
+void tb_row_note_arrival(const struct tb_engine *engine, struct tb_row *row, uint64_t last_rx_ns)
+{
+    if (last_rx_ns == 0 || last_rx_ns != engine->resumed_ns)
+        row->last_rx_us = tb_wall_us(engine, last_rx_ns);
+}
+
+static struct tb_row first_row(const struct tb_engine *engine, tb_ref ref,
+                               const struct tb_opening *opening)
 {
     const struct tb_session_key *key = &opening->key;
     struct tb_row row = {
@@ -60,6 +89,35 @@ void tb_publish_created(struct tb_engine *engine, tb_ref ref, const struct tb_op
             row.group = engine->plane.directory.groups[path - TB_LABEL_COUNT];
     }
     describe_configuration(engine, ref, &row);
+    return row;
+}
+
+void tb_publish_taken_up(struct tb_engine *engine, tb_ref ref, const struct tb_opening *opening,
+                         const struct tb_status *status, struct tb_row *row)
+{
+    const struct tb_saved_session *saved = opening->saved;
+    struct tb_record *record = tb_record(engine, ref);
+    *row = first_row(engine, ref, opening);
+    tb_row_apply_status(row, status);
+    row->last_rx_us = saved->last_rx_us;
+    row->last_down_us = saved->last_down_us;
+    row->last_down_diag = saved->last_down_diag;
+    row->rx_packets = saved->rx_packets;
+    row->tx_packets = saved->tx_packets;
+    row->flaps = saved->flaps;
+    if (saved->remote.family != TB_FAMILY_NONE)
+        row->peer = saved->remote;
+    record->state = row->state;
+    record->reported = true;
+    tb_count_state(engine, row, row->state, 1);
+    tb_export_carry_over(engine->exported, record->export_id, row,
+                         row->state == saved->memo.bfd.state ? saved->since_us
+                                                             : tb_wall_us(engine, engine->now_ns));
+}
+
+void tb_publish_created(struct tb_engine *engine, tb_ref ref, const struct tb_opening *opening)
+{
+    struct tb_row row = first_row(engine, ref, opening);
     tb_count_state(engine, &row, TB_DOWN, 1);
     tb_export_created(engine->exported, tb_record(engine, ref)->export_id, &row,
                       tb_wall_us(engine, engine->now_ns));
@@ -119,7 +177,7 @@ void tb_publish_counters(struct tb_engine *engine, tb_ref ref, struct tb_row *ro
                           UINT32_MAX);
     if (row->rx_packets + row->tx_packets == before)
         return;
-    row->last_rx_us = tb_wall_us(engine, TB_PEEK(hot->last_rx_ns));
+    tb_row_note_arrival(engine, row, TB_PEEK(hot->last_rx_ns));
     tb_export_update(engine->exported, record->export_id, row);
 }
 

@@ -7,6 +7,7 @@
 #include "engine/paths.h"
 #include "engine/route.h"
 #include "engine/rows.h"
+#include "engine/saved.h"
 #include "engine/version.h"
 #include "worker/rcu.h"
 
@@ -135,10 +136,10 @@ static tb_ref allocate(struct tb_engine *engine, struct tb_version *version,
     return tb_ref_make(opening->worker, slot);
 }
 
-static void command_creation(struct tb_engine *engine, tb_ref ref, const struct tb_opening *opening)
+static void describe_creation(struct tb_engine *engine, tb_ref ref,
+                              const struct tb_opening *opening, struct tb_command *command)
 {
     const struct tb_version *version = tb_record(engine, ref)->version;
-    struct tb_command *command = begin_command(engine, ref, TB_COMMAND_CREATE);
     command->policy = policy_for(&opening->key, version);
     command->origin = opening->learnt ? TB_ORIGIN_LEARNT : TB_ORIGIN_CONFIGURED;
     command->remote_discr = opening->remote_discr;
@@ -151,6 +152,8 @@ static void command_creation(struct tb_engine *engine, tb_ref ref, const struct 
     if ((command->sends = sends(&opening->key, version))) {
         tb_record(engine, ref)->udp_port =
             UDP_PORT_FIRST + engine->next_udp_port++ % UDP_PORT_COUNT;
+        if (opening->saved && opening->saved->udp_port != 0)
+            tb_record(engine, ref)->udp_port = opening->saved->udp_port;
         command->secret = draw_secret(engine);
         if (opening->last_hop)
             command->last_hop = (struct tb_last_hop){
@@ -158,7 +161,34 @@ static void command_creation(struct tb_engine *engine, tb_ref ref, const struct 
         tb_route_session(engine, ref, opening->last_hop ? &command->last_hop : NULL,
                          &command->route);
     }
+}
+
+static void create(struct tb_engine *engine, tb_ref ref, const struct tb_opening *opening)
+{
+    describe_creation(engine, ref, opening, begin_command(engine, ref, TB_COMMAND_CREATE));
     send_command(engine, ref);
+    tb_directory_link(&engine->plane.directory, ref);
+    tb_publish_created(engine, ref, opening);
+    TB_TELL(engine, opened, ref, opening);
+}
+
+/* No worker runs yet, so the command is carried out here. */
+static void take_up(struct tb_engine *engine, tb_ref ref, const struct tb_opening *opening)
+{
+    const struct tb_saved_session *saved = opening->saved;
+    struct tb_command command = {.slot = tb_ref_slot(ref)};
+    struct tb_row_counts counts = {saved->rx_packets, saved->tx_packets, saved->flaps,
+                                   saved->suspect};
+    struct tb_row row;
+    describe_creation(engine, ref, opening, &command);
+    struct tb_report report = {
+        .status = tb_worker_load(engine->plane.workers[opening->worker], &command, &saved->memo,
+                                 counts, &saved->remote),
+        .flaps = saved->flaps,
+    };
+    tb_directory_link(&engine->plane.directory, ref);
+    tb_publish_taken_up(engine, ref, opening, &report.status, &row);
+    TB_TELL(engine, taken_up, ref, &report, &row);
 }
 
 tb_ref tb_session_open(struct tb_engine *engine, struct tb_version *version,
@@ -185,10 +215,7 @@ tb_ref tb_session_open(struct tb_engine *engine, struct tb_version *version,
     *tb_identity(directory, ref) =
         (struct tb_identity){.key = opening->key, .local_discr = discr, .entry = version->entry};
     tb_entry_gain(engine, ref);
-    command_creation(engine, ref, opening);
-    tb_directory_link(directory, ref);
-    tb_publish_created(engine, ref, opening);
-    TB_TELL(engine, opened, ref, opening);
+    (opening->saved ? take_up : create)(engine, ref, opening);
     return ref;
 }
 

@@ -170,6 +170,10 @@ struct tb_engine {
     struct tb_bucket creations;
     struct tb_waiting_clients *waiting_clients;
 
+    /* take_up.c */
+    bool taken_up;
+    uint64_t resumed_ns; /* sessions that were taken up count silence from here; it is no packet */
+
     /* rows.c */
     struct tb_walk refresh;
     uint64_t refreshed_ns;

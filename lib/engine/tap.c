@@ -14,7 +14,7 @@ bool tb_taps_open(struct tb_engine *engine, struct tb_error *error)
 {
     for (unsigned port = 0; port < engine->config->port_count; port++) {
         const char *name = engine->config->ports[port].tap;
-        if (name[0] == '\0')
+        if (name[0] == '\0' || engine->taps[port] >= 0)
             continue;
         engine->taps[port] =
             tb_tap_open(name, &engine->plane.ports[port].mac, &engine->made_taps[port], error);
@@ -31,6 +31,19 @@ void tb_taps_give_up(struct tb_engine *engine)
         if (engine->taps[port] >= 0 && engine->made_taps[port])
             tb_tap_remove_on_close(engine->taps[port]);
     }
+}
+
+bool tb_tap_was_made(const struct tb_engine *engine, unsigned port)
+{
+    return engine->made_taps[port];
+}
+
+void tb_tap_adopt(struct tb_engine *engine, unsigned port, int fd, bool made)
+{
+    engine->taps[port] = fd;
+    engine->made_taps[port] = made;
+    tb_tap_follow_mac(engine, port);
+    tb_tap_follow_link(engine, port);
 }
 
 int tb_tap_fd(const struct tb_engine *engine, unsigned port)

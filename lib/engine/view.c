@@ -36,6 +36,7 @@ struct tb_totals tb_engine_totals(const struct tb_engine *engine)
         .talkers = engine->talkers,
         .unheard_paths = engine->unheard_paths,
         .paths = engine->path_counts,
+        .taken_up = engine->taken_up,
         .changing = engine->changing,
         .full = engine->promised + engine->learnt >= engine->max_sessions,
         .closing = engine->closing,

@@ -32,6 +32,7 @@ struct tb_totals {
     uint32_t unheard_paths;
     struct tb_path_counts paths;
     bool changing; /* entries and their paths disagree for a moment */
+    bool taken_up; /* it has sessions from an earlier daemon */
     bool full;     /* no more sessions can be learnt */
     bool closing;  /* it is shutting down */
 };

@@ -44,7 +44,8 @@ struct tb_shm_header {
     uint32_t names_used; /* nor behind later names */
     uint64_t next_path_seq;
     uint32_t paths_used, texts_used;
-    uint8_t reserved_live[216];
+    uint32_t succeeded; /* 1, before `stopped`, if a restart has put another file in its place */
+    uint8_t reserved_live[212];
 };
 
 struct tb_shm_name {

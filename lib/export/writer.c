@@ -65,6 +65,16 @@ static bool map_file(struct tb_export *shared, struct tb_export_sizes sizes)
     return true;
 }
 
+bool tb_export_reveal(struct tb_export *shared)
+{
+    char name[PATH_MAX] = "";
+    memcpy(name, shared->path, strlen(shared->path) - strlen(".new"));
+    if (rename(shared->path, name) != 0)
+        return false;
+    memcpy(shared->path, name, sizeof(name));
+    return true;
+}
+
 /* The file gets its name last, so that no reader sees it unfinished or unlocked. */
 static bool create_named(struct tb_export *shared, const char *run_dir,
                          struct tb_export_sizes sizes)
@@ -74,14 +84,14 @@ static bool create_named(struct tb_export *shared, const char *run_dir,
         errno = ENAMETOOLONG;
         return false;
     }
-    memcpy(shared->path, draft, strlen(draft) - strlen(".new"));
+    memcpy(shared->path, draft, strlen(draft));
     unlink(draft);
     shared->fd = open(draft, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
     if (shared->fd < 0)
         return false;
     shared->reader_fd = open(draft, O_RDONLY | O_CLOEXEC);
     if (shared->reader_fd >= 0 && map_file(shared, sizes) && fchmod(shared->fd, 0644) == 0 &&
-        rename(draft, shared->path) == 0)
+        (sizes.hidden || tb_export_reveal(shared)))
         return true;
     int cause = errno;
     unlink(draft);
@@ -152,6 +162,23 @@ void tb_export_destroy(struct tb_export *shared)
     release(shared);
 }
 
+int tb_export_lock_fd(const struct tb_export *shared)
+{
+    return shared->fd;
+}
+
+void tb_export_retire(int lock_fd)
+{
+    struct tb_shm_header *header =
+        mmap(NULL, sizeof(*header), PROT_READ | PROT_WRITE, MAP_SHARED, lock_fd, 0);
+    if (header == MAP_FAILED)
+        return;
+    __atomic_store_n(&header->succeeded, 1, __ATOMIC_RELAXED);
+    __atomic_store_n(&header->stopped, 1, __ATOMIC_RELEASE);
+    wake_readers(header);
+    munmap(header, sizeof(*header));
+}
+
 int tb_export_fd(const struct tb_export *shared)
 {
     return shared->reader_fd >= 0 ? shared->reader_fd : shared->fd;
@@ -167,9 +194,12 @@ bool tb_export_grow(const struct tb_export *shared, const struct tb_shm_region *
     uint64_t wanted = ((uint64_t)index / GROWTH_RECORDS + 1) * GROWTH_RECORDS;
     if (wanted > region->capacity)
         wanted = region->capacity;
-    if (posix_fallocate(shared->fd, region->offset + (uint64_t)*used * region->stride,
-                        (wanted - *used) * region->stride) != 0)
+    size_t from = region->offset + (uint64_t)*used * region->stride;
+    size_t size = (wanted - *used) * region->stride, lead = from % REGION_ALIGNMENT;
+    if (posix_fallocate(shared->fd, (off_t)from, (off_t)size) != 0)
         return false;
+    /* One call costs far less than a fault for each page. */
+    madvise((char *)shared->header + from - lead, size + lead, MADV_POPULATE_WRITE);
     __atomic_store_n(used, wanted, __ATOMIC_RELEASE);
     return true;
 }
@@ -243,6 +273,17 @@ void tb_export_update(struct tb_export *shared, uint32_t id, const struct tb_row
 {
     if (reserve_row(shared, id))
         write_row(&shared->rows[id], shared->rows[id].session_id, row, shared->rows[id].since_us);
+}
+
+uint64_t tb_export_since_us(const struct tb_export *shared, uint32_t id)
+{
+    return shared->rows[id].since_us;
+}
+
+void tb_export_carry_over(struct tb_export *shared, uint32_t id, const struct tb_row *row,
+                          uint64_t since_us)
+{
+    write_row(&shared->rows[id], ++shared->last_session_id, row, since_us);
 }
 
 static void append(struct tb_export *shared, const struct tb_shm_event *event)

@@ -14,6 +14,7 @@ struct tb_export_sizes {
     uint32_t names;  /* likewise */
     uint32_t events; /* a power of two; taken at once */
     uint32_t paths;  /* like rows */
+    bool hidden;     /* the file keeps a draft's name until tb_export_reveal */
 };
 
 /*
@@ -25,6 +26,13 @@ struct tb_export *tb_export_create(const char *run_dir, struct tb_export_sizes s
 /* Tells readers that the daemon has stopped, and removes the file. */
 void tb_export_destroy(struct tb_export *shared);
 int tb_export_fd(const struct tb_export *shared);
+
+/* Gives a hidden file its name. False with errno. */
+bool tb_export_reveal(struct tb_export *shared);
+/* While any process holds this descriptor, readers take the daemon to be running. */
+int tb_export_lock_fd(const struct tb_export *shared);
+/* Sends the readers of that descriptor's file on to the one that has taken its name. */
+void tb_export_retire(int lock_fd);
 
 /* Makes sure of the memory behind a row and a name, so that a full disk is an error here. */
 bool tb_export_reserve(struct tb_export *shared, uint32_t id, uint32_t name);
@@ -41,6 +49,12 @@ void tb_export_get(const struct tb_export *shared, uint32_t id, struct tb_row *r
 
 /* Writes the row, without an event. Readers list it only between its creation and removal. */
 void tb_export_update(struct tb_export *shared, uint32_t id, const struct tb_row *row);
+
+/* When the session took its present state. */
+uint64_t tb_export_since_us(const struct tb_export *shared, uint32_t id);
+/* Lists a session that an earlier daemon created, without an event. Its row must be reserved. */
+void tb_export_carry_over(struct tb_export *shared, uint32_t id, const struct tb_row *row,
+                          uint64_t since_us);
 
 /* Each writes the table and appends an event. */
 void tb_export_created(struct tb_export *shared, uint32_t id, const struct tb_row *row,

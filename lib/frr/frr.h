@@ -2,6 +2,7 @@
 #pragma once
 
 #include <event2/event.h>
+#include <jansson.h>
 
 #include "base/log.h"
 #include "engine/engine.h"
@@ -22,3 +23,15 @@ void tb_frr_adopt(struct tb_frr *frr, int fd);
 
 /* Does a bounded amount of what is due by the engine's clock. Call it after tb_engine_step. */
 void tb_frr_step(struct tb_frr *frr);
+
+/*
+ * A restart keeps the links open, since bfdd takes its sessions Down when it gets a new one. Links
+ * are numbered from 0.
+ */
+
+/* Describes sessions and links, and changes nothing. `descriptor` borrows the socket. */
+json_t *tb_frr_save(const struct tb_frr *frr, void (*descriptor)(void *, unsigned link, int fd),
+                    void *context);
+/* Before tb_engine_take_up. `descriptor` gives a socket to keep, or -1. Takes NULL. */
+void tb_frr_take_up(struct tb_frr *frr, json_t *saved, int (*descriptor)(void *, unsigned link),
+                    void *context);

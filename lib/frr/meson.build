@@ -1,4 +1,5 @@
 frr_sources = files(
+  'carry.c',
   'frr.c',
   'link.c',
   'message.c',

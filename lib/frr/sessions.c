@@ -90,9 +90,9 @@ static bool may_join(const struct tb_frr_session *session, const struct tb_frr_c
     return true;
 }
 
-/* Opens or updates the session that the claim is for. */
+/* Opens or updates the session that the claim is for. A new one is named as `former`, if given. */
 static struct tb_frr_session *grant(struct tb_frr *frr, const struct tb_frr_claim *claim,
-                                    struct tb_error *error)
+                                    const struct tb_frr_session *former, struct tb_error *error)
 {
     const struct tb_frr_wish *wish = &claim->wish;
     struct tb_entry *entry = place(frr, wish, error);
@@ -107,12 +107,17 @@ static struct tb_frr_session *grant(struct tb_frr *frr, const struct tb_frr_clai
         TAILQ_INIT(&session->claims);
         choose_name(frr->engine, session);
     }
+    if (fresh && former) {
+        fresh->discriminator = former->discriminator;
+        memcpy(fresh->name, former->name, sizeof(fresh->name));
+    }
     bool running = may_join(session, claim, error) && run_as(frr, session, entry, error);
     tb_entry_release(entry);
     if (!running) {
         free(fresh);
         return NULL;
     }
+    session->wish = *wish;
     if (fresh) {
         fresh->entry = tb_entries_find(frr->engine, fresh->name);
         tsearch(fresh, &frr->by_key, compare_keys);
@@ -136,7 +141,7 @@ static void reconsider(struct tb_frr *frr, struct tb_frr_session *session)
     if (TAILQ_EMPTY(&session->claims))
         remove_session(frr, session);
     else
-        grant(frr, TAILQ_FIRST(&session->claims), &error);
+        grant(frr, TAILQ_FIRST(&session->claims), NULL, &error);
 }
 
 static void detach(struct tb_frr *frr, struct tb_frr_claim *claim)
@@ -162,7 +167,7 @@ static void raise_refusal(struct tb_frr *frr, const struct tb_frr_wish *wish, co
 static void settle(struct tb_frr *frr, struct tb_frr_claim *claim)
 {
     struct tb_error error;
-    struct tb_frr_session *before = claim->session, *after = grant(frr, claim, &error);
+    struct tb_frr_session *before = claim->session, *after = grant(frr, claim, NULL, &error);
     detach(frr, claim);
     claim->session = after;
     if (after) {
@@ -249,16 +254,32 @@ void tb_frr_delete(struct tb_frr_link *link, const struct tb_frr_wish *wish)
         reconsider(link->frr, session);
 }
 
+static void hold(struct tb_frr *frr, struct tb_frr_session *session)
+{
+    session->held_until_ns = tb_engine_now_ns(frr->engine) + frr->config.hold_us * TB_US;
+    TAILQ_INSERT_TAIL(&frr->held, session, held);
+}
+
+void tb_frr_reopen(struct tb_frr *frr, const struct tb_frr_wish *wish, const char *name,
+                   uint32_t discriminator)
+{
+    struct tb_error error;
+    struct tb_frr_session former = {.discriminator = discriminator};
+    snprintf(former.name, sizeof(former.name), "%s", name);
+    struct tb_frr_session *session =
+        grant(frr, &(struct tb_frr_claim){.wish = *wish}, &former, &error);
+    if (session)
+        hold(frr, session);
+}
+
 void tb_frr_abandon(struct tb_frr_link *link)
 {
     struct tb_frr *frr = link->frr;
     for (struct tb_frr_claim *claim = TAILQ_FIRST(&link->claims), *next; claim; claim = next) {
         next = TAILQ_NEXT(claim, of_link);
         struct tb_frr_session *session = free_claim(link, claim);
-        if (session && TAILQ_EMPTY(&session->claims)) {
-            session->held_until_ns = tb_engine_now_ns(frr->engine) + frr->config.hold_us * TB_US;
-            TAILQ_INSERT_TAIL(&frr->held, session, held);
-        }
+        if (session && TAILQ_EMPTY(&session->claims))
+            hold(frr, session);
     }
 }
 
@@ -342,7 +363,7 @@ void tb_frr_sessions_init(struct tb_frr *frr)
 {
     TAILQ_INIT(&frr->held);
     TAILQ_INIT(&frr->refused);
-    frr->observer.reported = on_report;
+    frr->observer.reported = frr->observer.taken_up = on_report;
 }
 
 void tb_frr_sessions_release(struct tb_frr *frr)

@@ -36,6 +36,7 @@ struct tb_frr_session {
     char name[TB_CONFIG_NAME_SIZE];
     uint32_t entry; /* its index in the engine */
     uint32_t discriminator;
+    struct tb_frr_wish wish; /* the one that runs */
     uint32_t flaps;
     struct tb_status status; /* as last reported */
     uint64_t held_until_ns;  /* while it has no claim */
@@ -93,6 +94,9 @@ void tb_frr_sessions_release(struct tb_frr *frr);
 void tb_frr_sessions_step(struct tb_frr *frr);
 void tb_frr_add(struct tb_frr_link *link, const struct tb_frr_wish *wish);
 void tb_frr_delete(struct tb_frr_link *link, const struct tb_frr_wish *wish);
+/* Opens a session that an earlier daemon ran, and holds it for its claims. */
+void tb_frr_reopen(struct tb_frr *frr, const struct tb_frr_wish *wish, const char *name,
+                   uint32_t discriminator);
 /* Drops the link's claims, and holds the sessions that are left without one. */
 void tb_frr_abandon(struct tb_frr_link *link);
 struct tb_frr_counts tb_frr_count(struct tb_frr_link *link, uint32_t lid);

@@ -59,7 +59,7 @@ struct tb_writer *tb_writer_new(int export_fd, const struct tb_writer_options *o
         writer->backlog = tb_backlog_new();
         writer->store = tb_store_new(options, writer->backlog);
     }
-    writer->tracker = tb_tracker_new(reader, &writer->clock, writer->backlog, true);
+    writer->tracker = tb_tracker_new(reader, &writer->clock, writer->backlog, !options->taken_up);
     pthread_mutex_init(&writer->lock, NULL);
     return writer;
 }

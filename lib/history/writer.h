@@ -16,6 +16,7 @@ struct tb_writer_options {
     const char *state_dir; /* must outlast the writer. NULL: only headlines, on a thread */
     uint64_t keep_us;      /* 0: for ever */
     uint64_t max_bytes;
+    bool taken_up; /* the table has sessions of which there was no event */
 };
 
 /* Give it the shared memory before the first event is overwritten. It opens no file yet. */

@@ -49,6 +49,9 @@ void tb_host_release(struct tb_host *host, uint32_t cell);
 /* The MAC address of a configured or resolved neighbour, without asking anyone. */
 bool tb_host_find(const struct tb_host *host, unsigned port, const struct tb_addr *address,
                   struct tb_mac *mac);
+/* Of the cells from 1 on, in turn: false after the last. `*mac` is zero unless one is known. */
+bool tb_host_neighbor_at(const struct tb_host *host, uint32_t cell, unsigned *port,
+                         struct tb_addr *address, struct tb_mac *mac);
 /* A session through this neighbour went Down: ask again, in case its MAC address changed. */
 void tb_host_doubt(struct tb_host *host, uint32_t cell, uint64_t now_ns);
 

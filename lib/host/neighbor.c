@@ -177,6 +177,19 @@ bool tb_host_find(const struct tb_host *host, unsigned port, const struct tb_add
     return true;
 }
 
+bool tb_host_neighbor_at(const struct tb_host *host, uint32_t cell, unsigned *port,
+                         struct tb_addr *address, struct tb_mac *mac)
+{
+    if (cell > host->neighbors.cells_used)
+        return false;
+    const struct tb_neighbor *neighbor = &host->neighbors.by_cell[cell];
+    uint64_t value = neighbor->holds != 0 ? *cell_of(host, neighbor) : 0;
+    *port = neighbor->key.port;
+    *address = neighbor->key.address;
+    memcpy(mac, &value, sizeof(*mac));
+    return true;
+}
+
 static void doubt(struct tb_host *host, struct tb_neighbor *neighbor, uint64_t now_ns)
 {
     if (neighbor->fixed || neighbor->doubted)

@@ -71,20 +71,31 @@ static enum tb_drop refuse_egress(struct tb_ping *ping, const struct tb_ping_lsp
     return TB_DROP_PATH_FULL;
 }
 
+static struct tb_ping_siblings *siblings_of(struct tb_ping *ping, uint32_t entry, uint32_t label)
+{
+    const struct tb_directory *directory = &tb_engine_plane(ping->engine)->directory;
+    struct tb_session_key key = {.path = label, .discr = entry};
+    return &ping->egresses[tb_directory_hash(directory, &key) & directory->bucket_mask];
+}
+
+void tb_ping_adopt_egress(struct tb_ping *ping, tb_ref ref)
+{
+    const struct tb_identity *identity = tb_session_view(ping->engine, ref).identity;
+    struct tb_ping_siblings *siblings = siblings_of(ping, identity->entry, identity->key.path);
+    LIST_INSERT_HEAD(siblings, tb_ping_session(ping, ref), sibling);
+    tb_ping_note(ping, ref);
+}
+
 /* Behind PHP all LSPs have label 3, and only the entry tells them apart. */
 static enum tb_drop open_egress(struct tb_ping *ping, const struct tb_ping_lsp *lsp,
                                 const struct tb_opening *opening, tb_ref *ref)
 {
-    const struct tb_directory *directory = &tb_engine_plane(ping->engine)->directory;
-    struct tb_session_key key = {.path = opening->key.path, .discr = lsp->entry};
-    struct tb_ping_siblings *siblings =
-        &ping->egresses[tb_directory_hash(directory, &key) & directory->bucket_mask];
-
+    struct tb_ping_siblings *siblings = siblings_of(ping, lsp->entry, opening->key.path);
     struct census census = {0};
     struct tb_ping_session *session;
     LIST_FOREACH (session, siblings, sibling) {
         const struct tb_identity *identity = tb_session_view(ping->engine, session->ref).identity;
-        if (identity->entry == key.discr && identity->key.path == key.path &&
+        if (identity->entry == lsp->entry && identity->key.path == opening->key.path &&
             !tb_session_view(ping->engine, session->ref).dying)
             count_session(ping, session->ref, &census);
     }
@@ -92,8 +103,7 @@ static enum tb_drop open_egress(struct tb_ping *ping, const struct tb_ping_lsp *
         return refuse_egress(ping, lsp, opening);
     if ((*ref = tb_learn_egress(ping->engine, lsp->entry, opening)) == 0)
         return TB_DROP_SESSIONS_FULL;
-    LIST_INSERT_HEAD(siblings, tb_ping_session(ping, *ref), sibling);
-    tb_ping_note(ping, *ref);
+    tb_ping_adopt_egress(ping, *ref);
     return TB_ACCEPT;
 }
 

@@ -68,6 +68,17 @@ static void on_opened(struct tb_observer *observer, tb_ref ref, const struct tb_
         tb_ping_follow((struct tb_ping *)observer, ref);
 }
 
+static void on_taken_up(struct tb_observer *observer, tb_ref ref, const struct tb_report *report,
+                        const struct tb_row *row)
+{
+    struct tb_ping *ping = (struct tb_ping *)observer;
+    (void)report;
+    if (row->role == TB_ROLE_EGRESS && tb_session_view(ping->engine, ref).learnt)
+        tb_ping_adopt_egress(ping, ref);
+    else if (row->role != TB_ROLE_TAIL)
+        tb_ping_follow(ping, ref);
+}
+
 static void on_configured(struct tb_observer *observer, tb_ref ref)
 {
     tb_ping_follow((struct tb_ping *)observer, ref);
@@ -92,6 +103,7 @@ struct tb_ping *tb_ping_create(struct tb_engine *engine, struct tb_error *error)
     struct tb_ping *ping = tb_alloc(1, sizeof(*ping));
     ping->observer = (struct tb_observer){.reported = on_report,
                                           .opened = on_opened,
+                                          .taken_up = on_taken_up,
                                           .configured = on_configured,
                                           .unlinked = on_unlinked,
                                           .entry_changed = on_entry_changed,

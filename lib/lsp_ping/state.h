@@ -142,6 +142,8 @@ enum tb_drop tb_ping_respond(struct tb_ping *ping, const struct tb_ping_heard *r
 
 /* An egress or a tail was pinged just now. */
 void tb_ping_note(struct tb_ping *ping, tb_ref ref);
+/* Counts a learnt egress among those of its LSP. */
+void tb_ping_adopt_egress(struct tb_ping *ping, tb_ref ref);
 /* Opens or refreshes the session that a valid request asks for, and gives an egress's
  * discriminator. */
 enum tb_drop tb_ping_bootstrap(struct tb_ping *ping, const struct tb_ping_heard *request,

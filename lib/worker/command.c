@@ -23,7 +23,7 @@ static void init_sender(struct tb_worker *worker, const struct tb_command *comma
                  command->head_slot != 0 ? command->head_slot : command->slot);
 }
 
-static void create(struct tb_worker *worker, const struct tb_command *command)
+void tb_init_slot(struct tb_worker *worker, const struct tb_command *command)
 {
     uint32_t index = command->slot;
     const struct tb_identity *identity = &worker->identities[index];
@@ -38,6 +38,16 @@ static void create(struct tb_worker *worker, const struct tb_command *command)
         init_sender(worker, command);
     tb_bfd_init(&slot->bfd, identity->key.role, command->origin, &command->policy->bfd,
                 identity->local_discr, command->remote_discr, tb_now(worker));
+    if (command->sends)
+        tb_bfd_ask_pause(&slot->bfd, worker->pause.request % TB_PAUSE_ROUND, tb_now(worker));
+}
+
+static void create(struct tb_worker *worker, const struct tb_command *command)
+{
+    uint32_t index = command->slot;
+    struct tb_slot *slot = &worker->shard.slots[index];
+    struct tb_hot *hot = &worker->shard.hot[index];
+    tb_init_slot(worker, command);
 
     /* The control thread published it as Down, whatever it is. */
     struct tb_visit visit = tb_visit_begin(worker, index);

@@ -8,6 +8,7 @@ worker_sources = files(
   'image.c',
   'judge.c',
   'outbox.c',
+  'pause.c',
   'poll.c',
   'punt.c',
   'refusal.c',

@@ -58,7 +58,9 @@ struct tb_worker {
 
     uint32_t slot_end; /* above every slot that it has used */
     uint32_t unreported, unreported_word;
-    uint32_t failing_slot; /* how far it has got with failed links; 0: there are none */
+    uint32_t failing_slot;        /* how far it has got with failed links; 0: there are none */
+    struct tb_pause_answer pause; /* of the round that is under way */
+    uint32_t pause_slot;          /* how far that has got */
 
     struct tb_bucket creations, refusals;
     struct tb_bucket inbox_limits[TB_INBOX_CAPTURE];
@@ -251,3 +253,8 @@ static inline void tb_outbox_add(struct tb_worker *worker, unsigned device, size
 
 /* command.c */
 bool tb_run_commands(struct tb_worker *worker);
+/* The first half of creating a session: it has yet to be visited. */
+void tb_init_slot(struct tb_worker *worker, const struct tb_command *command);
+
+/* pause.c */
+bool tb_ask_pause(struct tb_worker *worker);

@@ -169,6 +169,7 @@ bool tb_worker_step(struct tb_worker *worker)
     busy |= tb_poll_queues(worker);
     busy |= tb_poll_handover(worker, TB_BURST);
     busy |= tb_fail_links(worker);
+    busy |= tb_ask_pause(worker);
     busy |= tb_judge_timers(worker);
     tb_forecast_verdict(worker);
     busy |= tb_send_timers(worker);

@@ -57,6 +57,18 @@ struct tb_capture_filter {
     uint32_t label; /* 0: any */
 };
 
+/*
+ * A request is the seconds of the pause to ask for, under the number of a round. For each one, a
+ * worker puts it to all its sessions, and counts those whose far ends have yet to understand.
+ */
+#define TB_PAUSE_ROUND 0x100u
+
+struct tb_pause_answer {
+    uint32_t request; /* written last */
+    uint32_t waiting;
+    uint32_t example; /* the slot of one of them */
+};
+
 /* What all workers share. Fixed before they start, except where noted. */
 struct tb_plane {
     struct tb_directory directory;
@@ -73,6 +85,7 @@ struct tb_plane {
     uint32_t ping_source_count;
     uint32_t creation_rate, ping_rate;
     bool blind_grace;
+    uint32_t pause_request; /* written by the control thread: see TB_PAUSE_ROUND */
 };
 
 struct tb_worker_stats {
@@ -113,6 +126,7 @@ struct tb_worker_public {
     uint64_t commands_done TB_LINE_ALIGNED;
     uint64_t verdict_ns;     /* when a silent session will next be judged; TB_NEVER if none soon */
     struct tb_tx_counts *tx; /* by device */
+    struct tb_pause_answer pause;
     struct tb_worker_stats stats TB_LINE_ALIGNED;
 };
 
@@ -153,6 +167,35 @@ uint64_t tb_worker_rest_until(struct tb_worker *worker, uint64_t limit_ns);
 
 /* Steps until `*stop`, napping while there is no work unless `never_sleep`. */
 void tb_worker_run(struct tb_worker *worker, bool never_sleep, const bool *stop);
+
+/* What a worker knows of a session, beyond its state machine and what it has reported. */
+struct tb_slot_memo {
+    struct tb_bfd_memo bfd;
+    uint64_t echo_token, echoes_sent, echoes_received;
+    uint32_t xmit_auth_seq, rcv_auth_seq;
+    struct tb_last_hop last_hop;
+    bool auth_seq_known;
+};
+
+struct tb_row_counts {
+    uint32_t rx_packets, tx_packets, flaps; /* the low bits */
+    bool suspect;
+};
+
+/* For the control thread, while no other steps the worker. */
+
+/* Runs commands and makes reports that were left over. True if there may be more. */
+bool tb_worker_catch_up(struct tb_worker *worker);
+/* False if the session has finished. */
+bool tb_worker_save(const struct tb_worker *worker, uint32_t slot, struct tb_slot_memo *memo);
+/* Carries out a command to create, but as a session that goes on. It stands still for now. */
+struct tb_status tb_worker_load(struct tb_worker *worker, const struct tb_command *command,
+                                const struct tb_slot_memo *memo, struct tb_row_counts counts,
+                                const struct tb_addr *remote);
+/* Throws away what came during the pause, since nobody can tell when. */
+void tb_worker_discard_backlog(struct tb_worker *worker);
+/* Sets all its sessions going, as if each had heard its far end at `now_ns`. */
+void tb_worker_resume(struct tb_worker *worker, uint64_t now_ns);
 
 /* Any thread notes that the device may have lost packets up to now. */
 void tb_mark_blind(struct tb_plane_device *device, uint64_t now_ns);

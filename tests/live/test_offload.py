@@ -114,6 +114,23 @@ def test_bgp_runs_through_the_taps_with_its_bfd_in_treebeat(rig):
                                     for row in NEIGHBORS for source in row[:2] for bfd in ("", "1")}
 
 
+def test_bgp_sees_nothing_of_three_restarts(rig):
+    def view():
+        downs = [{peer: each["session-down"] for peer, each in frr.bfd_peers("counters").items()}
+                 for frr in (rig.frr, rig.far_frr)]
+        return (downs, rig.drops(), rig.drops(rig.far_frr),
+                rig.host.run("cat", "/sys/class/net/tap0/carrier_changes").stdout,
+                rig.host.run("ip", "-4", "-brief", "address").stdout,
+                {each["name"]: (each["local_discriminator"], each["flaps"])
+                 for each in rig.daemon.sessions()})
+
+    before = view()
+    for _ in range(3):
+        assert rig.daemon.json("restart")["kept"] == 3
+    rig.wait_up()
+    assert view() == before
+
+
 def test_a_cut_takes_bgp_down_long_before_its_hold_time(rig):
     rig.cuts.drop("meta length > 0")
     wait_for(lambda: all(each["bgpState"] != "Established" for each in rig.neighbors()),

@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 from typing import Callable
 
-from . import changes, chart, hardware, history, paths, peers, reports, table, tails, worker
+from . import changes, chart, hardware, history, paths, peers, reports, restart, table, tails, worker
 from .figures import Result
 from .lab import BenchError, Lab, need
 
@@ -34,6 +34,7 @@ ROWS: dict[str, Callable[[Lab, Result], None]] = {
     "inventory": paths.inventory,
     "edits": changes.edits,
     "reload": changes.reload,
+    "restart": restart.pause,
     "storm": history.storm,
     "archive": history.archive,
     "start": history.start,

@@ -16,6 +16,7 @@ sources = files(
   'paths_test.cc',
   'peers_test.cc',
   'routes_test.cc',
+  'restart_test.cc',
   'rules_test.cc',
   'script.cc',
   'slices_test.cc',

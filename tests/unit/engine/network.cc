@@ -263,6 +263,11 @@ Node &Network::add(const std::string &yaml, const NodeOptions &options)
     return *nodes.emplace_back(std::make_unique<Node>(*this, yaml, options, ++last_number));
 }
 
+Node &Network::add_again(uint8_t number, const std::string &yaml, const NodeOptions &options)
+{
+    return *nodes.emplace_back(std::make_unique<Node>(*this, yaml, options, number));
+}
+
 void Network::remove(Node &node)
 {
     nodes.erase(

@@ -17,6 +17,8 @@
 extern "C" {
 #include "api/api.h"
 #include "engine/apply.h"
+#include "engine/pause.h"
+#include "engine/restore.h"
 #include "engine/state.h"
 }
 
@@ -110,6 +112,8 @@ class Network
 
     Node &add(const std::string &yaml, const NodeOptions &options = {});
     void remove(Node &node); // as if it were killed
+    // In the place of one that was removed, with its MAC address.
+    Node &add_again(uint8_t number, const std::string &yaml, const NodeOptions &options = {});
 
     void run(uint64_t duration_ns);
     // Gives up after `limit_ns`, and returns whether the condition came to hold.
