@@ -77,7 +77,8 @@ def test_a_bad_device_is_explained(lab):
     result = host.run(TREEBEAT, "doctor", "--loop", "eth1", 'b"}]', check=False)
     assert result.returncode == 1 and "fail  daemons" in result.stdout
     assert 'b"}]' in result.stderr or 'b\\"}]' in result.stderr
-    for words in (["--loop", "eth1"], ["--loop", "eth1", "eth1"], ["eth1", "eth2"], ["--timeout", "1s"]):
+    for words in (["--loop", "eth1"], ["--loop", "eth1", "eth1"], ["eth1", "eth2"],
+                  ["--timeout", "1s"]):
         assert host.run(TREEBEAT, "doctor", *words, check=False).returncode == 2
 
 
