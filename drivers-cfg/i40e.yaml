@@ -8,6 +8,6 @@ rx-ring: 4096 # the most it has
 tx-ring: 2048
 # It stamps PTP frames only.
 timestamps: false
-# It has no hash for MPLS.
 rss: [ip, udp]
-flows: mpls-to-last-queue
+# It has no hash for MPLS, but its flow director matches bytes after Ethernet.
+flows: [mpls-by-bytes, mpls-to-last-queue]

@@ -12,4 +12,4 @@ tx-ring: 2048
 # Frames are stamped, but the clock cannot be read: it is mapped from the frames.
 timestamps: true
 rss: [ip, udp]
-flows: mpls-to-last-queue
+flows: [mpls-hash, mpls-to-last-queue]

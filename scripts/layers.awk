@@ -75,7 +75,7 @@ BEGIN {
     layer("auth", "auth")
     layer("bfd", "bfd jitter")
     layer("shard", "arena directory policy shard wheel")
-    layer("port", "clock device kind profile queue spec tap")
+    layer("port", "clock device kind needs profile queue spec tap")
     layer("worker", "messages rcu worker")
     layer("export", "layout row seqlock writer")
     layer("client", "call common filter line paths treebeat")

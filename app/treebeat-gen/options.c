@@ -227,6 +227,8 @@ static bool settle_key(struct draft *draft, struct tb_error *error)
         return tb_refuse(error, "--auth and --secret go together");
     if (draft->auth == 0)
         return true;
+    if (draft->auth != TB_AUTH_SIMPLE && !tb_auth_can_digest())
+        return tb_refuse(error, TB_AUTH_CPU_LACKS);
     size_t size = strlen(draft->secret), most = draft->auth >= TB_AUTH_SHA1 ? 20 : 16;
     if (size == 0 || size > most)
         return tb_refuse(error, "--secret must have 1 to %zu bytes for %s", most,

@@ -8,15 +8,14 @@
 #include "config/profile.h"
 #include "engine/pause.h"
 #include "port/clock.h"
+#include "port/needs.h"
 
 static bool choose_cores(struct hardware *hardware, const struct tb_dataplane_config *config,
                          struct tb_error *error)
 {
     cpu_set_t allowed, rest, one;
     sched_getaffinity(0, sizeof(allowed), &allowed);
-    int last = CPU_SETSIZE - 1;
-    while (!CPU_ISSET(last, &allowed))
-        last--;
+    int last = tb_default_core(&allowed);
 
     rest = allowed;
     hardware->worker_count = config->core_count ? config->core_count : 1;
@@ -57,8 +56,7 @@ static bool open_device(struct hardware *hardware, const struct tb_device_spec *
         link->queues[(index + queue) % workers] = tb_device_queue(device, queue);
     link->mac = tb_device_mac(device);
     link->partial_checksums = tb_device_has_partial_checksums(device);
-    /* Those same devices have no address filter of their own. */
-    link->check_mac = link->partial_checksums || spec->promiscuous;
+    link->check_mac = tb_device_hears_others(device);
     return true;
 }
 

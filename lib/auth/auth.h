@@ -31,6 +31,15 @@ struct tb_keyring {
     struct tb_key keys[TB_KEYRING_MAX];
 };
 
+#define TB_AUTH_CPU_LACKS                                                                          \
+    "this CPU lacks AES-NI or PCLMULQDQ, which Intel IPsec-MB needs for MD5 and SHA1"
+
+/* If not, only simple passwords may be used. */
+static inline bool tb_auth_can_digest(void)
+{
+    return __builtin_cpu_supports("aes") && __builtin_cpu_supports("pclmul");
+}
+
 /* One thread's hashing state. Only creating it allocates. */
 struct tb_auth;
 struct tb_auth *tb_auth_create(void);

@@ -48,7 +48,8 @@ static struct tb_auth *create(uint64_t flags)
     memset(auth, 0, sizeof(*auth));
     for (enum tb_hash hash = 0; hash < TB_HASH_COUNT; hash++)
         pad_blocks(&auth->batches[hash], hash);
-    if (start_manager(auth, flags))
+    auth->sha1_jobs_from = TB_AUTH_BURST_MAX;
+    if (!tb_auth_can_digest() || start_manager(auth, flags))
         return auth;
     tb_auth_destroy(auth);
     return NULL;

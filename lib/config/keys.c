@@ -94,7 +94,9 @@ struct tb_named_key *tb_key_build(struct tb_reader *reader, const struct tb_mapp
     tb_reader_enter(reader, "key", key->name);
     if (tb_mapping_read(reader, mapping, key) &&
         (key->key.size != 0 ||
-         tb_mistake(reader, mapping->line, "needs secret, secret-hex or secret-file")))
+         tb_mistake(reader, mapping->line, "needs secret, secret-hex or secret-file")) &&
+        (key->key.type == TB_AUTH_SIMPLE || tb_auth_can_digest() ||
+         tb_mistake(reader, mapping->line, TB_AUTH_CPU_LACKS)))
         key->source = tb_mapping_save(reader, mapping);
     tb_reader_enter(reader, NULL, NULL);
     if (key->source != NULL)

@@ -166,6 +166,8 @@ static bool join_device(struct tb_reader *reader, const struct tb_mapping *mappi
         devices[config->device_count++] = *wanted;
     written->port.device = i;
     devices[i].spec.promiscuous |= written->port.has_mac;
+    tb_spec_add_vlan(&devices[i].spec, written->port.vlan);
+    tb_spec_add_vlan(&devices[i].spec, written->port.inner_vlan);
 
     if (tb_mapping_get(mapping, "driver") != NULL) {
         if (has_driver[i] && devices[i].spec.driver != wanted->spec.driver)

@@ -31,22 +31,24 @@ struct reader {
 
 /* In the order of their bits. */
 static const char *const RSS_WORDS[] = {"ip", "udp", "mpls", "l2-payload", NULL};
-static const char *const FLOW_WORDS[] = {"mpls-by-label", "mpls-to-last-queue", NULL};
+static const char *const FLOW_WORDS[] = {"mpls-by-label", "mpls-to-last-queue", "mpls-by-bytes",
+                                         "mpls-hash", NULL};
 
 enum key {
     MATCH,
     ARGUMENTS,
     RX_RING,
     TX_RING,
+    RX_DEPTH,
     QUEUES,
     COUNTER_INTERVAL,
     RSS,
     FLOWS,
     TIMESTAMPS
 };
-static const char *const KEYS[] = {
-    "match", "arguments", "rx-ring",    "tx-ring", "queues", "counter-interval",
-    "rss",   "flows",     "timestamps", NULL};
+static const char *const KEYS[] = {"match",  "arguments",        "rx-ring", "tx-ring", "rx-depth",
+                                   "queues", "counter-interval", "rss",     "flows",   "timestamps",
+                                   NULL};
 
 __attribute__((format(printf, 3, 4))) static bool
 refuse(struct reader *reader, const yaml_node_t *node, const char *format, ...)
@@ -174,6 +176,8 @@ static bool read_setting(struct reader *reader, enum key key, const yaml_node_t 
         return read_ring(reader, value, &profile->rx_ring);
     case TX_RING:
         return read_ring(reader, value, &profile->tx_ring);
+    case RX_DEPTH:
+        return read_ring(reader, value, &profile->rx_depth);
     case QUEUES:
         return read_number(reader, value, "", 1, MAX_QUEUES, &profile->max_queues);
     case COUNTER_INTERVAL:

@@ -56,6 +56,7 @@ static void describe_ports(struct tb_engine *engine, const struct tb_link *links
                           (struct tb_vlan_tags){{port->vlan, port->inner_vlan},
                                                 {port->vlan_types[0], port->vlan_types[1]}});
         tb_export_set_port(engine->exported, i, port->name);
+        plane->devices[port->device].routed |= port->address_count > 0;
     }
 }
 

@@ -16,7 +16,7 @@ static const char *device_name(const struct tb_engine *engine, unsigned device)
     return port->name;
 }
 
-static void set_link(struct tb_engine *engine, unsigned device, bool up)
+static void set_link(struct tb_engine *engine, unsigned device, bool up, bool lost)
 {
     struct tb_plane_device *shared = &engine->plane.devices[device];
     TB_POKE(shared->link_up, up);
@@ -24,6 +24,7 @@ static void set_link(struct tb_engine *engine, unsigned device, bool up)
         engine->devices[device].up_ns = engine->now_ns;
         tb_alarm_clear(engine, "link-down", device_name(engine, device));
     } else {
+        TB_POKE(shared->was_lost, lost);
         TB_PUBLISH(shared->link_failures, shared->link_failures + 1);
         tb_alarm_raise(engine, "link-down", device_name(engine, device), "the link is down");
     }
@@ -51,6 +52,26 @@ static void set_mac(struct tb_engine *engine, unsigned device, struct tb_mac mac
     tb_entries_follow_devices(engine);
 }
 
+static void follow_faults(struct tb_engine *engine, unsigned device,
+                          const struct tb_device_status *status)
+{
+    const struct tb_device_status *known = &engine->devices[device].status;
+    struct tb_plane_device *shared = &engine->plane.devices[device];
+    const char *name = device_name(engine, device);
+    if (status->link_fault || status->stuck)
+        tb_mark_blind(shared, engine->now_ns);
+    if (status->link_fault)
+        tb_alarm_raise(engine, "device-lost", name, "%s", status->link_fault);
+    else if (known->link_fault)
+        tb_alarm_clear(engine, "device-lost", name);
+    if (status->stuck) {
+        TB_POKE(shared->stuck_ns, engine->now_ns);
+        tb_alarm_raise(engine, "device-stuck", name, "%s", status->stuck);
+    } else if (known->stuck) {
+        tb_alarm_clear(engine, "device-stuck", name);
+    }
+}
+
 void tb_engine_set_device(struct tb_engine *engine, unsigned device,
                           const struct tb_device_status *status)
 {
@@ -64,13 +85,9 @@ void tb_engine_set_device(struct tb_engine *engine, unsigned device,
     if (tb_mac_is_unicast(&status->mac) &&
         memcmp(&status->mac, &engine->devices[device].link.mac, sizeof(status->mac)) != 0)
         set_mac(engine, device, status->mac);
-    if (status->link_fault)
-        tb_alarm_raise(engine, "device-lost", device_name(engine, device), "%s",
-                       status->link_fault);
-    else if (known->link_fault)
-        tb_alarm_clear(engine, "device-lost", device_name(engine, device));
+    follow_faults(engine, device, status);
     if (status->link_up != known->link_up)
-        set_link(engine, device, status->link_up);
+        set_link(engine, device, status->link_up, status->link_fault != NULL);
     if (status->clock_fault)
         tb_alarm_raise(engine, "clock-fault", device_name(engine, device),
                        "arrival times come from the TSC: %s", status->clock_fault);
@@ -108,6 +125,7 @@ void tb_health_check(struct tb_engine *engine)
              engine->now_ns - engine->started_ns >= TB_LINK_WAIT_NS))
             tb_alarm_raise(engine, "link-down", device_name(engine, device), "the link is down");
     }
+    tb_taps_check(engine);
     check_paths(engine);
     tb_alarms_age(engine);
 }

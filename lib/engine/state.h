@@ -106,6 +106,14 @@ struct tb_device_book {
     uint32_t mac_changes;
 };
 
+/* A neighbour's question for an address of a port, which the kernel behind its tap should answer.
+ */
+struct tb_tap_question {
+    struct tb_addr address;
+    uint64_t asked_ns; /* 0: none is open */
+    bool overdue;
+};
+
 #define TB_LINK_WAIT_NS (10 * TB_SECOND) /* that a link may take to come up at the start */
 #define TB_PATH_IDS (1u << 24)
 #define TB_NAME_BUCKETS (1u << 18)
@@ -119,6 +127,7 @@ struct tb_engine {
     struct tb_device_book *devices;
     int *taps;                    /* by port; -1 for none */
     bool made_taps[TB_PORTS_MAX]; /* by us, rather than found */
+    struct tb_tap_question tap_questions[TB_PORTS_MAX];
     LIST_HEAD(, tb_observer) observers;
     struct tb_alarms alarms;
     uint64_t drops[TB_DROP_COUNT];

@@ -133,6 +133,11 @@ void tb_host_set_link(struct tb_host *host, unsigned port, bool up, uint64_t now
     tb_membership_restart(&link->mld);
 }
 
+void tb_host_stand_in(struct tb_host *host, unsigned port, bool on)
+{
+    host->links[port].stands_in = on;
+}
+
 void tb_host_set_mac(struct tb_host *host, unsigned port, struct tb_mac mac)
 {
     struct tb_host_link *link = &host->links[port];

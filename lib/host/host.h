@@ -74,6 +74,9 @@ void tb_host_set_link(struct tb_host *host, unsigned port, bool up, uint64_t now
 /* The port announces its new address, and keeps the link-local one that it has. */
 void tb_host_set_mac(struct tb_host *host, unsigned port, struct tb_mac mac);
 
+/* While it is on, ARP and solicitations are answered although the kernel should. */
+void tb_host_stand_in(struct tb_host *host, unsigned port, bool on);
+
 /* Takes a TB_PACKET_HOST frame, and says why if it was of no use. */
 enum tb_drop tb_host_receive(struct tb_host *host, unsigned port, const uint8_t *frame,
                              const struct tb_packet *packet, uint64_t now_ns);

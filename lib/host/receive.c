@@ -24,7 +24,7 @@ static struct tb_host_sender answer_to(const struct arrival *in, bool held)
 
 static bool answers_for(const struct tb_host_link *link, const struct tb_addr *address)
 {
-    return !link->port.kernel_answers && tb_host_owns(link, address);
+    return (!link->port.kernel_answers || link->stands_in) && tb_host_owns(link, address);
 }
 
 static enum tb_drop accept_if(bool useful)
@@ -90,7 +90,8 @@ static enum tb_drop receive_echo(const struct arrival *in)
     /* RFC 4443 §4.1. A ping to all nodes is how an operator finds a link-local address. */
     struct tb_addr all_nodes = tb_addr_all_nodes(TB_IPV6);
     bool to_all = tb_addr_equal(&packet->dst, &all_nodes);
-    if (!answers_for(in->link, to_all ? &in->link->link_local : &packet->dst))
+    if (in->link->port.kernel_answers ||
+        !tb_host_owns(in->link, to_all ? &in->link->link_local : &packet->dst))
         return TB_DROP_HOST_IGNORED;
     return tb_host_send_echo_reply(sender_for(in, TB_HOST_ECHO), in->frame, packet);
 }

@@ -77,6 +77,7 @@ struct tb_host_link {
     struct tb_host_port port;
     unsigned index;
     bool down;
+    bool stands_in;
     bool state_known; /* until tb_host_set_link says, the link is taken to be up */
     struct tb_addr link_local;
     bool link_local_used; /* an IPv4 or MPLS port stays silent in IPv6 */

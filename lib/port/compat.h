@@ -1,6 +1,6 @@
 /*
  * All that depends on the DPDK version. Checked against 22.11, 23.11 and 24.11.
- * Two calls that we use are experimental in some: rte_eth_read_clock and rte_intr_fd_get.
+ * Experimental in some: rte_eth_read_clock, rte_intr_fd_get and rte_dev_event_callback_register.
  */
 #pragma once
 
@@ -26,6 +26,37 @@ static inline int tb_telemetry_add(struct rte_tel_data *data, const char *name, 
 #else
     return rte_tel_data_add_dict_u64(data, name, value);
 #endif
+}
+
+/* 0 if the driver has none of that name. */
+static inline uint64_t tb_named_counter(uint16_t port, const char *name)
+{
+    uint64_t id, count;
+    return rte_eth_xstats_get_id_by_name(port, name, &id) == 0 &&
+                   rte_eth_xstats_get_by_id(port, &id, &count, 1) == 1
+               ? count
+               : 0;
+}
+
+/* The sum over its receive queues. */
+static inline uint64_t tb_queue_errors(uint16_t port, const struct rte_eth_stats *counters)
+{
+    uint64_t sum = 0;
+#if TB_DPDK_SINCE(25, 11)
+    struct rte_eth_dev_info info = {0};
+    (void)counters;
+    for (int i = 0, failed = rte_eth_dev_info_get(port, &info); !failed && i < info.nb_rx_queues;
+         i++) {
+        char name[RTE_ETH_XSTATS_NAME_SIZE];
+        snprintf(name, sizeof(name), "rx_q%d_errors", i);
+        sum += tb_named_counter(port, name);
+    }
+#else
+    (void)port;
+    for (size_t i = 0; i < RTE_DIM(counters->q_errors); i++)
+        sum += counters->q_errors[i];
+#endif
+    return sum;
 }
 
 struct tb_memif_ring {

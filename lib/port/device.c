@@ -5,8 +5,10 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 
+#include "base/shared.h"
 #include "base/time.h"
 #include "port/clock.h"
+#include "port/patience.h"
 #include "port/wrap.h"
 
 /* virtio does not tell the size that the hypervisor chose; this is the least that QEMU allows. */
@@ -30,11 +32,12 @@ static void set_clock_reader(struct tb_device *device, bool (*read)(void *, uint
 /* A driver may give a ring fewer slots than it agreed to. */
 static void correct_depths(struct tb_device *device)
 {
+    unsigned usual = strstr(device->info.driver_name, "virtio") ? VIRTIO_USUAL_RING : 0;
     for (unsigned i = 0; i < device->queue_count; i++) {
         struct tb_port_queue *queue = device->queues[i];
         struct rte_eth_rxq_info info = {0};
         if (rte_eth_rx_queue_info_get(device->port, i, &info) < 0)
-            info.nb_desc = strstr(device->info.driver_name, "virtio") ? VIRTIO_USUAL_RING : 0;
+            info.nb_desc = device->profile.rx_depth ?: usual;
         if (info.nb_desc > 0 && info.nb_desc < queue->queue.depth) {
             queue->queue.depth = info.nb_desc;
             queue->probes_ring = false;
@@ -44,20 +47,62 @@ static void correct_depths(struct tb_device *device)
 
 static bool start_any(struct tb_device *device, struct tb_error *error)
 {
-    if (!tb_ethdev_start(device, error) || !tb_ethdev_accept_frames(device, error))
+    tb_events_listen(device->port);
+    if (!tb_ethdev_start(device, error) || !tb_filters_open(device, error))
         return false;
     tb_flow_install(device);
     correct_depths(device);
     uint64_t ticks;
     if (device->stamped && read_port_clock(device, &ticks))
         set_clock_reader(device, read_port_clock, device);
+    tb_gauge_read(device);
     return true;
+}
+
+static void take_pulse(struct tb_device *device)
+{
+    const struct tb_reading *reading = &device->reading;
+    struct tb_pulse_counts counts = {
+        .polls = UINT64_MAX, .dropped = reading->overflowed, .sent = reading->sent};
+    for (unsigned i = 0; i < device->queue_count; i++) {
+        const struct tb_port_queue *queue = device->queues[i];
+        counts.polls = tb_min(counts.polls, TB_PEEK(queue->polls));
+        counts.received += TB_PEEK(queue->received);
+        counts.starved += TB_PEEK(queue->starved);
+        counts.taken += TB_PEEK(queue->taken);
+        counts.refused += TB_PEEK(queue->refused);
+    }
+    tb_pulse_sample(&device->pulse, &counts, reading->link_up, tb_clock_ns());
+}
+
+static void poll_any(struct tb_device *device, struct tb_device_status *status)
+{
+    if (!device->gauge && !device->borrowed)
+        tb_gauge_start(device);
+    bool answers = tb_gauge_read(device);
+    if (answers)
+        take_pulse(device);
+    else
+        device->pulse = (struct tb_pulse){0};
+    status->link_up = device->reading.link_up;
+    status->stuck = answers ? tb_pulse_fault(&device->pulse)
+                            : "its driver does not answer, so its link and its drops are unknown";
+}
+
+static bool has_ended(const struct tb_device *device, struct tb_error *why)
+{
+    const char *ending = device->reading.removed ? "was removed" : tb_events_ending(device->port);
+    if (ending)
+        tb_fail(why, "the device %s %s", device->label, ending);
+    return ending != NULL;
 }
 
 static const struct tb_driver any_driver = {
     .rx_ring = TB_DEFAULT_RX_RING,
     .probe = tb_ethdev_probe,
     .start = start_any,
+    .poll = poll_any,
+    .is_gone = has_ended,
 };
 
 static const struct tb_driver *choose_driver(struct tb_device *device,
@@ -133,6 +178,9 @@ bool tb_device_set_up(struct tb_device *device, const struct tb_device_spec *spe
 {
     device->profile = spec->profile ? *spec->profile : tb_profile_default();
     device->promiscuous = spec->promiscuous;
+    memcpy(device->vlans, spec->vlans, sizeof(device->vlans));
+    for (size_t i = 0; i < RTE_DIM(spec->vlans); i++)
+        device->tagged |= spec->vlans[i] != 0;
     tb_args_from_spec(&device->args, spec);
     const struct tb_driver *driver = device->driver = choose_driver(device, spec);
     device->rx_ring = device->profile.rx_ring ? device->profile.rx_ring : driver->rx_ring;
@@ -160,8 +208,14 @@ struct tb_device *tb_device_open(const struct tb_device_spec *spec, unsigned que
                                  const int *nodes, struct tb_error *error)
 {
     struct tb_device *device = allocate(error);
-    if (device && tb_device_set_up(device, spec, queue_count, nodes, error) &&
-        (!device->driver->is_gone || tb_follower_create(device, spec, nodes, error)))
+    if (!device)
+        return NULL;
+    char name[TB_DEVICE_NAME_MAX];
+    tb_device_kind(spec->device, name);
+    tb_patience_begin(name, tb_hang_advice(spec, 1), TB_START_LIMIT_NS);
+    bool set_up = tb_device_set_up(device, spec, queue_count, nodes, error);
+    tb_patience_end();
+    if (set_up && (!device->driver->is_gone || tb_follower_create(device, spec, nodes, error)))
         return device;
     tb_device_close(device);
     return NULL;
@@ -199,6 +253,7 @@ bool tb_device_release(struct tb_device *device)
 {
     if (!device->driver)
         return true;
+    tb_gauge_stop(device);
     unsigned count = 0;
     while (device->queues && count < device->queue_count && device->queues[count])
         tb_queue_release(device->queues[count++]);
@@ -210,16 +265,16 @@ bool tb_device_release(struct tb_device *device)
         munmap(device->queues[i], sizeof(struct tb_port_queue));
     }
     free(device->queues);
-    *device = (struct tb_device){.mac = device->mac, .follower = device->follower};
+    memset(device, 0, offsetof(struct tb_device, mac));
     return true;
 }
 
 void tb_device_close(struct tb_device *device)
 {
-    if (!device || !tb_device_release(device))
+    if (!device)
         return;
-    tb_follower_destroy(device->follower);
-    free(device);
+    if (device->follower ? tb_follower_close(device) : tb_device_release(device))
+        free(device);
 }
 
 unsigned tb_device_queue_count(const struct tb_device *device)
@@ -256,20 +311,10 @@ bool tb_device_has_partial_checksums(const struct tb_device *device)
            strstr(name, "pcap");
 }
 
-static void poll_counters(struct tb_device *device, struct tb_device_status *status)
+bool tb_device_hears_others(const struct tb_device *device)
 {
-    uint64_t now_ns = tb_clock_ns();
-    struct rte_eth_stats counters;
-    if (device->has_port && now_ns >= device->counters_due_ns &&
-        rte_eth_stats_get(device->port, &counters) == 0) {
-        /* A frame above the MTU that we set is our loss. Other errors are the link's. */
-        if (counters.ierrors != device->counters.ierrors)
-            device->oversized = tb_max(device->oversized, tb_ethdev_oversized(device));
-        device->counters = counters;
-        device->counters_due_ns = now_ns + device->profile.counter_interval_ms * TB_MS;
-    }
-    status->rx_dropped = device->counters.imissed + device->counters.rx_nombuf + device->oversized;
-    status->rx_errors = device->counters.ierrors;
+    /* Those with partial checksums have no address filter of their own. */
+    return device->promiscuous || device->steered || tb_device_has_partial_checksums(device);
 }
 
 static void poll_clock(struct tb_device *device, struct tb_device_status *status)
@@ -295,12 +340,12 @@ void tb_device_poll_open(struct tb_device *device, struct tb_device_status *stat
         .profile = device->profile.name,
         .mac = device->mac,
     };
-    poll_counters(device, status);
     poll_clock(device, status);
-    if (device->driver->poll)
-        device->driver->poll(device, status);
-    else
-        status->link_up = tb_ethdev_link_up(device);
+    if (device->has_port && device->driver->software)
+        tb_read_counters(device, &device->reading);
+    device->driver->poll(device, status);
+    status->rx_dropped += device->reading.overflowed + device->reading.oversized;
+    status->rx_errors += device->reading.errors;
 }
 
 void tb_device_poll(struct tb_device *device, struct tb_device_status *status)

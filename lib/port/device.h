@@ -20,7 +20,8 @@ struct tb_eal_options {
 
 /*
  * Starts DPDK, on hugepages if there are enough and without if not. The calling thread keeps its
- * CPU affinity. Workers are plain threads that call tb_eal_join first and tb_eal_leave last.
+ * CPU affinity. If a driver hangs, here or in tb_device_open, the process ends with a message.
+ * Workers are plain threads that call tb_eal_join first and tb_eal_leave last.
  */
 bool tb_eal_start(const struct tb_eal_options *options, struct tb_error *error);
 void tb_eal_stop(void);
@@ -51,6 +52,7 @@ struct tb_device_status {
     const char *clock_fault; /* why the device's clock is not trusted now; else NULL */
     const char *link_fault;  /* why the device is not open now; else NULL */
     struct tb_mac mac;
+    const char *stuck; /* why it moves no frames one way, although its link is up; else NULL */
 };
 
 /*
@@ -67,9 +69,11 @@ struct tb_queue *tb_device_queue(struct tb_device *device, unsigned index);
 struct tb_mac tb_device_mac(const struct tb_device *device);
 /* Whether senders may leave UDP checksums unfinished, as on a Linux interface or virtio. */
 bool tb_device_has_partial_checksums(const struct tb_device *device);
+/* Whether it may deliver unicast frames that are for another MAC address. */
+bool tb_device_hears_others(const struct tb_device *device);
 
 /*
- * Call every 10 ms or so. It also tracks the device's clock, reconnects a memif client, and opens a
- * Linux interface that was deleted and made again. The queues stay the same throughout.
+ * Call every 10 ms or so; it does not wait for a NIC's driver. It also reconnects a memif client,
+ * and opens again a device that was removed, reset or stuck. The queues stay the same throughout.
  */
 void tb_device_poll(struct tb_device *device, struct tb_device_status *status);

@@ -10,18 +10,16 @@
 #include <signal.h>
 #include <stdarg.h>
 #include <stdlib.h>
-#include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "base/time.h"
+#include "port/memory.h"
+#include "port/patience.h"
 #include "port/pci.h"
+#include "port/wrap.h"
 
-#define MIB ((size_t)1 << 20)
-#define BASE_MEMORY (24 * MIB)
-#define BYTES_PER_BUFFER 4096 /* without hugepages, one that a NIC can use takes a page */
 #define MAX_ARGUMENTS 512
 #define TELEMETRY_SOCKET "dpdk_telemetry.v2"
 
@@ -57,73 +55,45 @@ static bool user_gave(const struct tb_eal_options *options, const char *prefixes
     return false;
 }
 
-/* In units of BYTES_PER_BUFFER, for each queue. */
-static size_t pages_needed(const struct tb_device_spec *spec)
+/* The user's own wins, and since 25.11 DPDK refuses an option that is given twice. */
+static void suggest(const struct tb_eal_options *options, const char *option)
 {
-    const struct tb_profile *profile = spec->profile;
-    char name[TB_DEVICE_NAME_MAX];
-    bool is_linux = tb_device_kind(spec->device, name) == TB_DEVICE_LINUX;
-    if (is_linux && spec->driver == TB_DRIVER_AF_PACKET)
-        return 0;
-    if (!is_linux && tb_starts_with(name, "net_memif"))
-        return tb_pool_buffer_count(0);
-    unsigned slots = (profile && profile->rx_ring ? profile->rx_ring : TB_DEFAULT_RX_RING) +
-                     (profile && profile->tx_ring ? profile->tx_ring : TB_DEFAULT_TX_RING);
-    bool xdp = is_linux || tb_starts_with(name, "net_af_xdp");
-    struct tb_args args;
-    tb_args_from_spec(&args, spec);
-    size_t size = tb_pool_buffer_size(tb_min(tb_args_number(&args, "mtu", 0), TB_MTU_MAX));
-    return tb_pool_buffer_count(slots + (xdp ? TB_XDP_EXTRA_SLOTS : 0)) *
-           (size / BYTES_PER_BUFFER + 1);
+    char name[32];
+    snprintf(name, sizeof(name), "%.*s", (int)strcspn(option, "="), option);
+    if (!user_gave(options, name))
+        add("%s", option);
 }
 
 static size_t memory_needed(const struct tb_eal_options *options)
 {
-    size_t pages = 0;
-    for (unsigned i = 0; i < options->device_count; i++)
-        pages += pages_needed(&options->devices[i]);
-    if (options->device_count == 0 || user_gave(options, "--vdev -a --allow"))
-        pages += tb_pool_buffer_count(TB_DEFAULT_RX_RING + TB_DEFAULT_TX_RING + TB_XDP_EXTRA_SLOTS);
-    return BASE_MEMORY + pages * BYTES_PER_BUFFER * tb_max(options->queue_count, 1);
+    return tb_memory_needed(options,
+                            options->device_count == 0 || user_gave(options, "--vdev -a --allow"));
 }
 
-/* Reserving them is the one test that heeds other users' reservations and our own limits. */
-static bool hugepages_available(size_t size)
+/* Returns whether hugepages will be used. `cpus` are for the main lcore, and may be changed. */
+static bool add_memory(const struct tb_eal_options *options, cpu_set_t *cpus)
 {
-    static const int page_shifts[] = {21, 30};
-    for (size_t i = 0; i < RTE_DIM(page_shifts); i++) {
-        size_t rounded = RTE_ALIGN_CEIL(size, (size_t)1 << page_shifts[i]);
-        int flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_HUGETLB | page_shifts[i] << MAP_HUGE_SHIFT;
-        void *memory = mmap(NULL, rounded, PROT_READ | PROT_WRITE, flags, -1, 0);
-        if (memory != MAP_FAILED) {
-            munmap(memory, rounded);
-            return true;
-        }
-    }
-    return false;
-}
-
-/* Returns whether hugepages will be used. */
-static bool add_memory(const struct tb_eal_options *options, size_t size)
-{
+    size_t size = memory_needed(options);
     bool demanded = user_gave(options, "--socket-mem --huge- --match-allocations");
-    bool huge = !user_gave(options, "--no-huge") && (demanded || hugepages_available(size));
+    bool huge = !user_gave(options, "--no-huge") &&
+                (demanded || tb_hugepages_available(options, size)) &&
+                (tb_hugepages_choose_cpus(cpus) || demanded);
     if (!huge) {
-        add("--no-huge");
+        suggest(options, "--no-huge");
         if (!user_gave(options, "-m"))
-            add("-m%zu", size / MIB);
+            add("-m%zu", size / TB_MIB);
     }
     if (huge && !user_gave(options, "--legacy-mem --huge-unlink --single-file-segments")) {
-        add("--in-memory");
+        suggest(options, "--in-memory");
     } else {
-        add("--no-shconf");
+        suggest(options, "--no-shconf");
         if (huge && !user_gave(options, "--single-file-segments"))
-            add("--huge-unlink");
+            suggest(options, "--huge-unlink");
     }
     return huge;
 }
 
-/* One lcore that may run wherever the caller may, so that DPDK's own threads do the same. */
+/* One lcore. DPDK's own threads run on the caller's other CPUs, or on these if it has no others. */
 static void add_cores(const cpu_set_t *allowed)
 {
     char list[CPU_SETSIZE * 5] = "";
@@ -151,9 +121,9 @@ static bool add_pci_devices(const struct tb_eal_options *options, bool huge, str
         any = true;
     }
     if (!any)
-        add("--no-pci");
+        suggest(options, "--no-pci");
     if (!any || !huge)
-        add("--iova-mode=va");
+        suggest(options, "--iova-mode=va");
     return true;
 }
 
@@ -163,22 +133,29 @@ static bool build_arguments(const struct tb_eal_options *options, const cpu_set_
     while (eal.count > 0)
         free(eal.words[--eal.count]);
     add("treebeat");
-    if (!user_gave(options, "--log-level"))
-        add("--log-level=error");
+    suggest(options, "--log-level=error");
+    cpu_set_t cpus = *allowed;
+    bool huge = add_memory(options, &cpus);
     if (!user_gave(options, "-l -c --lcores"))
-        add_cores(allowed);
-    if (!add_pci_devices(options, add_memory(options, memory_needed(options)), error))
+        add_cores(&cpus);
+    if (!add_pci_devices(options, huge, error))
         return false;
 
     /* DPDK does not start if the socket's path is too long to bind. */
     size_t path_room =
         sizeof((struct sockaddr_un){0}.sun_path) - sizeof("/dpdk/rte/" TELEMETRY_SOCKET);
     if (!options->run_dir || strlen(options->run_dir) > path_room)
-        add("--no-telemetry");
+        suggest(options, "--no-telemetry");
 
     for (int i = 0; i < options->extra_count; i++)
         add("%s", options->extra[i]);
     return !eal.overflow || tb_refuse(error, "more than %d EAL arguments", MAX_ARGUMENTS);
+}
+
+char *const *tb_eal_arguments(int *count)
+{
+    *count = eal.count;
+    return eal.words;
 }
 
 /* Rings of AF_XDP and VFIO count as locked memory. */
@@ -225,11 +202,13 @@ static bool explain(int failure, const struct tb_eal_options *options, struct tb
     if (failure == EACCES && user_gave(options, "--legacy-mem --huge- --single-file-segments"))
         return tb_fail_dpdk(error, "these EAL arguments need reserved and mounted hugepages; run "
                                    "`dpdk-hugepages.py --setup 1G`");
+    if (tb_log_mentions(TB_DMA_FAILURE))
+        return tb_fail_dpdk(error, "DPDK cannot start: " TB_DMA_ADVICE);
     if (tb_log_mentions("hugepage") || failure == ENOMEM)
         return tb_fail_dpdk(error,
                             "DPDK cannot get its memory; reserve hugepages with `sysctl "
                             "vm.nr_hugepages=%zu`, or do without by adding `-- --no-huge`",
-                            memory_needed(options) / (2 * MIB) + 1);
+                            memory_needed(options) / (2 * TB_MIB) + 1);
     if (options->extra_count > 0 && (failure == EINVAL || failure == ENODEV)) {
         tb_fail_dpdk(error, "DPDK refuses the EAL arguments");
         error->usage = true;
@@ -258,7 +237,10 @@ bool tb_eal_start(const struct tb_eal_options *options, struct tb_error *error)
                        run_dir ? run_dir : "/tmp", strerror(errno));
 
     tb_log_capture(user_gave(options, "--log-level"));
+    tb_patience_begin("DPDK", tb_hang_advice(options->devices, options->device_count),
+                      TB_START_LIMIT_NS);
     int failure = initialise(run_dir, &allowed);
+    tb_patience_end();
     if (failure || !options->run_dir)
         tb_eal_stop(); /* with no run directory nothing is kept there, so it can go at once */
     return !failure || explain(failure, options, error);

@@ -39,6 +39,8 @@ bool tb_ethdev_probe(struct tb_device *device, struct tb_error *error)
     tb_log_clear();
     if (rte_dev_probe(text) == 0 && tb_ethdev_find(device))
         return true;
+    if (tb_log_mentions(TB_DMA_FAILURE))
+        return tb_fail_dpdk(error, "%s: " TB_DMA_ADVICE, device->label);
     if (!tb_log_mentions("parse device"))
         return tb_fail_dpdk(error, "%s: its driver cannot open it", device->label);
     /* Not DPDK's own words here: they repeat the arguments, which may hold a secret. */
@@ -76,6 +78,9 @@ static bool set_up_queue(struct tb_device *device, unsigned index, int node, str
     if (device->stamped && !tb_stamps_init(&queue->stamps))
         return refused(device, "register the timestamp field", -rte_errno, error);
     int result = set_up_rings(device, queue);
+    if (result < 0 && device->driver == &tb_af_xdp_driver && tb_log_mentions("native mode"))
+        return tb_fail(error, "%s: its kernel driver has no native XDP; use `driver: af_packet`",
+                       device->label);
     if (result < 0 && device->driver->queue_advice)
         return tb_fail_dpdk(error, "%s: cannot set up a queue; %s", device->label,
                             device->driver->queue_advice);
@@ -90,6 +95,10 @@ static int configure_port(struct tb_device *device)
         conf.rxmode.offloads |= RTE_ETH_RX_OFFLOAD_TIMESTAMP;
         device->stamped = true;
     }
+    device->filters_vlans = device->tagged && (capable & RTE_ETH_RX_OFFLOAD_VLAN_FILTER);
+    if (device->filters_vlans)
+        conf.rxmode.offloads |= RTE_ETH_RX_OFFLOAD_VLAN_FILTER;
+    conf.intr_conf.rmv = (*device->info.dev_flags & RTE_ETH_DEV_INTR_RMV) != 0;
     conf.rx_adv_conf.rss_conf.rss_hf = device->queue_count > 1 ? tb_flow_rss_types(device) : 0;
     if (conf.rx_adv_conf.rss_conf.rss_hf)
         conf.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
@@ -145,47 +154,21 @@ bool tb_ethdev_start(struct tb_device *device, struct tb_error *error)
 {
     tb_log_clear();
     int result = rte_eth_dev_start(device->port);
-    return result == 0 || refused(device, "start it", result, error);
-}
-
-/* A driver that lacks both calls, as virtual ones do, has no filter to open. */
-bool tb_ethdev_accept_frames(struct tb_device *device, struct tb_error *error)
-{
-    tb_log_clear();
-    uint16_t port = device->port;
-    const char *wanted = "frames for another MAC address";
-    int result = rte_eth_allmulticast_enable(port);
-    bool multicast = result == 0 && rte_eth_allmulticast_get(port) == 1;
-    if (multicast && !device->promiscuous)
-        return true;
-    if (!multicast)
-        wanted = "multicast";
-
-    int fallback = rte_eth_promiscuous_enable(port);
-    if (fallback == 0 && rte_eth_promiscuous_get(port) == 1)
-        return true;
-    bool is_vf = strstr(device->info.driver_name, "vf") != NULL;
-    if (result == -ENOTSUP && fallback == -ENOTSUP && !is_vf)
-        return true;
-    return tb_fail_dpdk(error,
-                        "%s: it refuses to receive %s; for a virtual function, run `ip link set PF "
-                        "vf N trust on` on the host",
-                        device->label, wanted);
+    if (result != 0)
+        return refused(device, "start it", result, error);
+    for (unsigned i = 0; i < device->queue_count; i++)
+        if (rte_mempool_avail_count(device->queues[i]->pool) < TB_BURST)
+            return tb_fail(error,
+                           "%s: its driver took every packet buffer; give it a profile with a "
+                           "`tx-ring` as large as its `rx-ring`",
+                           device->label);
+    return true;
 }
 
 bool tb_ethdev_link_up(const struct tb_device *device)
 {
     struct rte_eth_link link;
     return rte_eth_link_get_nowait(device->port, &link) == 0 && link.link_status == RTE_ETH_LINK_UP;
-}
-
-uint64_t tb_ethdev_oversized(const struct tb_device *device)
-{
-    uint64_t id, count;
-    return rte_eth_xstats_get_id_by_name(device->port, "rx_oversize_errors", &id) == 0 &&
-                   rte_eth_xstats_get_by_id(device->port, &id, &count, 1) == 1
-               ? count
-               : 0;
 }
 
 void tb_ethdev_close(struct tb_device *device)

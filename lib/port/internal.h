@@ -9,6 +9,7 @@
 #include "port/device.h"
 #include "port/kind.h"
 #include "port/profile.h"
+#include "port/pulse.h"
 
 /* One queue's timestamps. The worker owns all but the two atomics, which report to the poll. */
 struct tb_stamps {
@@ -22,6 +23,7 @@ struct tb_stamps {
     uint64_t empty_ns;     /* all that waits in the queue became visible after this */
     uint64_t delivered_ns; /* the last arrival time given out */
     bool backlog_unstamped;
+    unsigned contradictions;      /* in a row, of the clock that was read by the stamps */
     _Atomic(const char *) source; /* NULL until the map is locked */
     _Atomic(const char *) fault;
 };
@@ -37,7 +39,8 @@ struct tb_port_queue {
     unsigned held_count;
     unsigned lent_count;
     struct rte_mempool *pool;
-    uint32_t longest; /* frame that it can send */
+    uint32_t longest;                                  /* frame that it can send */
+    uint64_t polls, received, starved, taken, refused; /* for tb_pulse_counts */
 
     /* The burst calls run only while `open`; `inside` says that one is running. */
     atomic_bool open;
@@ -51,7 +54,7 @@ struct tb_port_queue {
     uint8_t joined[TB_BURST][TB_FRAME_MAX]; /* chains of buffers; backed only as far as used */
 };
 
-/* What differs between kinds of device. All calls but `probe` and `start` may be NULL. */
+/* What differs between kinds of device. All calls but `probe`, `start` and `poll` may be NULL. */
 struct tb_driver {
     bool software; /* does no DMA, and a burst is short only if the queue or the pool is empty */
     bool copies;   /* keeps no buffers of ours */
@@ -64,9 +67,17 @@ struct tb_driver {
     struct tb_queue *(*queue)(struct tb_device *device, unsigned index);
     bool (*start)(struct tb_device *device, struct tb_error *error);
     void (*poll)(struct tb_device *device, struct tb_device_status *status);
-    bool (*is_gone)(const struct tb_device *device); /* and so is to be opened again */
+    /* And so is to be opened again; it says why. */
+    bool (*is_gone)(const struct tb_device *device, struct tb_error *why);
     /* Frees `state`, also after a failed probe or start. False if the device must be left alone. */
     bool (*close)(struct tb_device *device);
+};
+
+/* What an ethdev's driver last said. */
+struct tb_reading {
+    bool link_up, removed;
+    uint64_t overflowed, oversized, errors, sent;
+    uint64_t due_ns; /* of the next reading of the counters */
 };
 
 struct tb_device {
@@ -80,19 +91,25 @@ struct tb_device {
     bool has_port;
     bool borrowed; /* the port is not ours to close */
     bool promiscuous;
+    bool steered; /* by flow rules, which take frames whatever their MAC address */
+    bool tagged;  /* some of `vlans` are set */
+    bool filters_vlans;
+    uint64_t vlans[TB_VLAN_IDS / 64];
     bool stamped;
     struct rte_eth_dev_info info;
-    struct tb_mac mac;
     uint32_t rx_ring;
     uint32_t tx_ring;
     uint32_t mtu;         /* that it is set to; 0: the driver's */
     uint32_t buffer_size; /* with the headroom */
     unsigned queue_count;
     struct tb_port_queue **queues;
-    uint64_t counters_due_ns;
-    struct rte_eth_stats counters;
-    uint64_t oversized;
-    struct tb_follower *follower; /* lasts while the rest is opened again; NULL if it never is */
+    struct tb_reading reading;
+    struct tb_gauge *gauge;
+    struct tb_pulse pulse;
+
+    /* These last while the rest is opened again. */
+    struct tb_mac mac;
+    struct tb_follower *follower; /* NULL if it never is */
 };
 
 extern const struct tb_driver tb_memif_driver, tb_af_packet_driver, tb_af_xdp_driver;
@@ -108,7 +125,8 @@ void tb_device_poll_open(struct tb_device *device, struct tb_device_status *stat
 /* follow.c */
 bool tb_follower_create(struct tb_device *device, const struct tb_device_spec *spec,
                         const int *nodes, struct tb_error *error);
-void tb_follower_destroy(struct tb_follower *follower);
+/* Releases the device too, and returns what that does. */
+bool tb_follower_close(struct tb_device *device);
 unsigned tb_follower_queue_count(const struct tb_follower *follower);
 struct tb_queue *tb_follower_queue(struct tb_follower *follower, unsigned index);
 void tb_follower_poll(struct tb_device *device, struct tb_device_status *status);
@@ -121,16 +139,34 @@ bool tb_log_mentions(const char *text);
 bool tb_fail_dpdk(struct tb_error *error, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 
+#define TB_DMA_FAILURE "DMA remapping"
+#define TB_DMA_ADVICE                                                                              \
+    "VFIO cannot map the memory; reserve hugepages, as it maps at most 255 MiB of ordinary "       \
+    "pages, and see that `ulimit -l` is unlimited"
+
 /* ethdev.c */
 bool tb_ethdev_find(struct tb_device *device);
 bool tb_ethdev_probe(struct tb_device *device, struct tb_error *error);
 bool tb_ethdev_configure(struct tb_device *device, const int *nodes, struct tb_error *error);
 bool tb_ethdev_start(struct tb_device *device, struct tb_error *error);
-bool tb_ethdev_accept_frames(struct tb_device *device, struct tb_error *error);
 bool tb_ethdev_link_up(const struct tb_device *device);
-/* Frames that were dropped for their length, if the driver counts them apart. */
-uint64_t tb_ethdev_oversized(const struct tb_device *device);
 void tb_ethdev_close(struct tb_device *device);
+
+/* filters.c: lets in all multicast, the ports' VLANs and, if need be, other MAC addresses. */
+bool tb_filters_open(struct tb_device *device, struct tb_error *error);
+
+/* events.c */
+void tb_events_listen(uint16_t port);
+/* Such as "was reset", since it began to listen; else NULL. */
+const char *tb_events_ending(uint16_t port);
+
+/* gauge.c */
+void tb_read_counters(const struct tb_device *device, struct tb_reading *reading);
+/* Without it, or if no thread can be had, tb_gauge_read asks the driver itself. */
+void tb_gauge_start(struct tb_device *device);
+/* Renews the device's `reading`. False if the driver has long given no answer. */
+bool tb_gauge_read(struct tb_device *device);
+void tb_gauge_stop(struct tb_device *device);
 
 /* pool.c */
 #define TB_POOL_NAME "tb_%u_%u" /* port and queue */
@@ -140,6 +176,8 @@ void tb_ethdev_close(struct tb_device *device);
 /* Of a buffer that holds a whole frame on a link of that MTU. */
 uint32_t tb_pool_buffer_size(uint32_t mtu);
 unsigned tb_pool_buffer_count(unsigned ring_slots);
+/* How many rings of the size asked for its driver fills, for each receive queue. */
+unsigned tb_pool_rx_rings(const char *device_name);
 struct rte_mempool *tb_pool_create(const struct tb_device *device, unsigned index, int node);
 
 /* flow.c */

@@ -82,8 +82,9 @@ static bool join(const struct tb_netdev *netdev, unsigned short type)
 bool tb_netdev_open_filters(struct tb_device *device, struct tb_error *error)
 {
     const struct tb_netdev *netdev = device->state;
+    /* The kernel registers a VLAN with the NIC's filter only for an interface of that VLAN. */
     if (!join(netdev, PACKET_MR_ALLMULTI) ||
-        (device->promiscuous && !join(netdev, PACKET_MR_PROMISC)))
+        ((device->promiscuous || device->tagged) && !join(netdev, PACKET_MR_PROMISC)))
         return tb_fail(error, "%s: cannot open its receive filter: %s", netdev->name,
                        strerror(errno));
     return true;
@@ -114,13 +115,16 @@ void tb_netdev_poll(struct tb_device *device, struct tb_device_status *status)
 }
 
 /* The kernel unbinds a socket for good, even if the next interface gets the same index. */
-bool tb_netdev_is_gone(const struct tb_device *device)
+bool tb_netdev_is_gone(const struct tb_device *device, struct tb_error *why)
 {
     const struct tb_netdev *netdev = device->state;
     struct sockaddr_ll address = {0};
-    return getsockname(netdev->control, (struct sockaddr *)&address,
-                       &(socklen_t){sizeof(address)}) == 0 &&
-           address.sll_ifindex != (int)netdev->index;
+    if (getsockname(netdev->control, (struct sockaddr *)&address, &(socklen_t){sizeof(address)}) !=
+            0 ||
+        address.sll_ifindex == (int)netdev->index)
+        return false;
+    tb_fail(why, "the interface %s is gone", netdev->name);
+    return true;
 }
 
 bool tb_netdev_close(struct tb_device *device)

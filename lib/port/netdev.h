@@ -26,5 +26,5 @@ bool tb_netdev_start(struct tb_device *device, struct tb_error *error);
 unsigned tb_netdev_mtu(const struct tb_netdev *netdev);
 /* Gives the link's state and its MAC address. */
 void tb_netdev_poll(struct tb_device *device, struct tb_device_status *status);
-bool tb_netdev_is_gone(const struct tb_device *device);
+bool tb_netdev_is_gone(const struct tb_device *device, struct tb_error *why);
 bool tb_netdev_close(struct tb_device *device);

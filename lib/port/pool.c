@@ -3,6 +3,8 @@
 
 #include <rte_mbuf_pool_ops.h>
 
+#include "port/pci.h"
+
 #define CACHE_SIZE 256
 /* A cache holds up to 1.5 times its size, and both a worker and the control thread have one. */
 #define SPARE_BUFFERS (3 * CACHE_SIZE + 8 * TB_BURST)
@@ -10,6 +12,11 @@
 unsigned tb_pool_buffer_count(unsigned ring_slots)
 {
     return ring_slots + SPARE_BUFFERS;
+}
+
+unsigned tb_pool_rx_rings(const char *device_name)
+{
+    return tb_pci_number(device_name, "vendor") == TB_VENDOR_VMWARE ? 2 : 1; /* vmxnet3 */
 }
 
 uint32_t tb_pool_buffer_size(uint32_t mtu)
@@ -43,7 +50,9 @@ struct rte_mempool *tb_pool_create(const struct tb_device *device, unsigned inde
     char name[RTE_MEMPOOL_NAMESIZE];
     snprintf(name, sizeof(name), TB_POOL_NAME, device->port, (uint16_t)index);
 
-    unsigned slots = device->driver->copies ? 0 : device->rx_ring + device->tx_ring;
+    unsigned slots = device->driver->copies
+                         ? 0
+                         : device->rx_ring * tb_pool_rx_rings(device->name) + device->tx_ring;
     if (device->driver == &tb_af_xdp_driver)
         slots += TB_XDP_EXTRA_SLOTS;
     /* Without DMA, buffers may cross pages. AF_XDP needs that: it assumes one unbroken array. */

@@ -16,6 +16,8 @@ enum tb_rss {
 enum tb_flow {
     TB_FLOW_MPLS_BY_LABEL = 1 << 0,
     TB_FLOW_MPLS_TO_LAST_QUEUE = 1 << 1,
+    TB_FLOW_MPLS_BY_BYTES = 1 << 2,
+    TB_FLOW_MPLS_HASH = 1 << 3,
 };
 
 /* A number that is zero leaves the choice to the driver's default. */
@@ -29,10 +31,11 @@ struct tb_profile {
     uint32_t rss;                 /* of enum tb_rss */
     uint32_t flows;               /* of enum tb_flow */
     bool timestamps;
+    uint32_t rx_depth; /* the slots that it really has, if its driver does not tell */
 };
 
 static inline struct tb_profile tb_profile_default(void)
 {
-    struct tb_profile profile = {"default", "", 0, 0, 0, 0, TB_RSS_IP | TB_RSS_UDP, 0, true};
+    struct tb_profile profile = {"default", "", 0, 0, 0, 0, TB_RSS_IP | TB_RSS_UDP, 0, true, 0};
     return profile;
 }

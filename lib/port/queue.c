@@ -5,11 +5,14 @@
 #include <rte_prefetch.h>
 #include <sys/mman.h>
 
+#include "base/shared.h"
 #include "port/tsc.h"
 #include "wire/vlan.h"
 
 /* Vector drivers round a request down to a multiple of 4 or 8, and answer a smaller one with 0. */
 #define REQUEST_STEP 8
+/* Some re-arm only this many slots in a call, so larger requests would use up their ring. */
+#define REQUEST_MOST 32
 /* A NIC's ring is refilled in batches, so it overflows while this many slots are still unarmed. */
 #define REFILL_SLACK 64
 #define MEMIF_CHAIN_MOST (TB_FRAME_MAX / 256 + 1) /* slots, even if the client made them small */
@@ -42,9 +45,9 @@ static inline bool starved(const struct tb_port_queue *queue)
 /* Of most drivers, only an answer of 0 proves that nothing is left. Returns whether that is so. */
 static inline bool fetch(struct tb_port_queue *queue)
 {
-    unsigned count = 0, got;
+    unsigned count = 0, got, most = queue->short_means_empty ? TB_BURST : REQUEST_MOST;
     do {
-        unsigned room = RTE_ALIGN_FLOOR(TB_BURST - count, REQUEST_STEP);
+        unsigned room = RTE_MIN(RTE_ALIGN_FLOOR(TB_BURST - count, REQUEST_STEP), most);
         got = rte_eth_rx_burst(queue->port, queue->index, queue->held + count, room);
         count += got;
     } while (!queue->short_means_empty && got > 0 && count <= TB_BURST - REQUEST_STEP);
@@ -110,6 +113,10 @@ static void receive(struct tb_queue *base, struct tb_burst *burst)
     struct tb_port_queue *queue = port_queue(base);
     free_held(queue);
     describe(queue, burst, fetch(queue));
+    TB_POKE(queue->polls, queue->polls + 1);
+    TB_POKE(queue->received, queue->received + burst->count);
+    if (unlikely(burst->lost && burst->count == 0))
+        TB_POKE(queue->starved, queue->starved + 1);
 }
 
 static void receive_stamped(struct tb_queue *base, struct tb_burst *burst)
@@ -151,6 +158,8 @@ static unsigned send_lent(struct tb_queue *base, const uint16_t *sizes, unsigned
         taken = rte_eth_tx_burst(queue->port, queue->index, queue->lent + sent, count - sent);
         sent += taken;
     }
+    TB_POKE(queue->taken, queue->taken + sent);
+    TB_POKE(queue->refused, queue->refused + count - sent);
     reclaim(queue, sent);
     return sent;
 }

@@ -7,6 +7,7 @@
 #include "wire/addr.h"
 
 #define TB_DEVICE_TEXT_MAX 512
+#define TB_VLAN_IDS 4096
 
 enum tb_linux_driver {
     TB_DRIVER_AF_PACKET,
@@ -21,4 +22,11 @@ struct tb_device_spec {
     uint8_t driver;                 /* for a Linux interface */
     bool promiscuous;               /* a port has a MAC address that is not the device's */
     const struct tb_profile *profile;
+    uint64_t vlans[TB_VLAN_IDS / 64]; /* a bit for each id in its ports' tags */
 };
+
+static inline void tb_spec_add_vlan(struct tb_device_spec *spec, uint16_t id)
+{
+    if (id != 0)
+        spec->vlans[id / 64] |= UINT64_C(1) << id % 64;
+}

@@ -11,6 +11,7 @@
 /* Asking the device for its time costs about a microsecond. */
 #define BUSY_SAMPLE_NS (100 * TB_US)
 #define IDLE_SAMPLE_NS (10 * TB_MS)
+#define CONTRADICTIONS_MOST 3 /* a step of the one clock causes one */
 
 bool tb_stamps_init(struct tb_stamps *stamps)
 {
@@ -32,6 +33,13 @@ static void sample_device(struct tb_stamps *stamps, const struct tb_burst *burst
     tb_clockmap_sample(&stamps->map, &sample);
 }
 
+/* Some drivers read another clock than the one that stamps their frames. */
+static void doubt_clock(struct tb_stamps *stamps)
+{
+    if (++stamps->contradictions == CONTRADICTIONS_MOST)
+        stamps->read_clock = NULL;
+}
+
 static bool map_frames(struct tb_stamps *stamps, struct rte_mbuf *const *buffers,
                        struct tb_burst *burst)
 {
@@ -48,10 +56,15 @@ static bool map_frames(struct tb_stamps *stamps, struct rte_mbuf *const *buffers
         .earliest_ns = stamps->empty_ns > PIPELINE_NS ? stamps->empty_ns - PIPELINE_NS : 0,
         .latest_ns = burst->now_ns,
     };
+    bool had_rate = stamps->map.state != TB_CLOCKMAP_LEARNING;
     bool mapped = tb_clockmap_convert(&stamps->map, times, burst->count, newest.earliest_ns,
                                       newest.latest_ns);
     if (!stamps->read_clock)
         tb_clockmap_sample(&stamps->map, &newest);
+    else if (had_rate && stamps->map.state == TB_CLOCKMAP_LEARNING)
+        doubt_clock(stamps);
+    else if (mapped)
+        stamps->contradictions = 0;
     return mapped && stamps->map.state == TB_CLOCKMAP_LOCKED;
 }
 

@@ -18,3 +18,5 @@ struct tb_wrap_options {
 struct tb_device *tb_device_wrap(const struct tb_wrap_options *options, struct tb_error *error);
 /* Where that queue's buffers come from. */
 struct rte_mempool *tb_device_pool(struct tb_device *device, unsigned index);
+/* The words that DPDK was started with. */
+char *const *tb_eal_arguments(int *count);

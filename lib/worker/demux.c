@@ -80,6 +80,14 @@ static enum tb_drop find_target(const struct tb_directory *directory, struct tb_
     return TB_ACCEPT;
 }
 
+/* A port without an address can still be where an LSP ends. */
+static void note_routed(struct tb_plane *plane, unsigned port, const struct tb_session_key *key)
+{
+    struct tb_plane_device *device = &plane->devices[plane->ports[port].device];
+    if (tb_unlikely(!TB_PEEK(device->routed)) && !tb_keeps_to_port(key))
+        TB_POKE(device->routed, true);
+}
+
 /* Keeps the arrival that was filled in for delivery, hands it over, or says why neither. */
 static enum tb_drop place(struct tb_worker *worker, struct tb_arrival *arrival)
 {
@@ -87,8 +95,10 @@ static enum tb_drop place(struct tb_worker *worker, struct tb_arrival *arrival)
     struct tb_received *received = &arrival->received;
     struct target target = {0};
     enum tb_drop drop = find_target(directory, received, &target);
-    if (target.ref != 0)
+    if (target.ref != 0) {
         target.entry = tb_identity(directory, target.ref)->entry;
+        note_routed(worker->plane, received->port, &tb_identity(directory, target.ref)->key);
+    }
     if (tb_unlikely(worker->capturing) && arrival->frame)
         tb_capture_received(worker, arrival->frame, received->arrival_ns, target.entry,
                             received->packet.label_count ? received->packet.labels[0] : TB_NO_PATH);

@@ -12,13 +12,26 @@ uint64_t tb_blind_ns(const struct tb_worker *worker, uint32_t slot)
 {
     const struct tb_plane *plane = worker->plane;
     const struct tb_session_key *key = &worker->identities[slot].key;
-    if (plane->device_count > 1 && tb_keeps_to_port(key))
-        return TB_PEEK(plane->devices[plane->ports[key->port].device].blind_ns);
-
-    uint64_t latest_ns = 0;
-    for (unsigned device = 0; device < plane->device_count; device++)
-        latest_ns = tb_max(latest_ns, TB_PEEK(plane->devices[device].blind_ns));
+    uint64_t latest_ns = TB_PEEK(plane->devices[plane->ports[key->port].device].blind_ns);
+    if (plane->device_count == 1 || tb_keeps_to_port(key))
+        return latest_ns;
+    for (unsigned device = 0; device < plane->device_count; device++) {
+        if (TB_PEEK(plane->devices[device].routed))
+            latest_ns = tb_max(latest_ns, TB_PEEK(plane->devices[device].blind_ns));
+    }
     return latest_ns;
+}
+
+static unsigned device_of(const struct tb_worker *worker, uint32_t slot)
+{
+    return worker->plane->ports[worker->identities[slot].key.port].device;
+}
+
+uint64_t tb_tx_lost_ns(const struct tb_worker *worker, uint32_t slot)
+{
+    unsigned device = worker->shard.senders[slot].device; /* an answer may leave by another port */
+    return tb_max(worker->lanes[device].tx_lost_ns,
+                  TB_PEEK(worker->plane->devices[device].stuck_ns));
 }
 
 /* A grace counts for the silence in which it was given, and lapses with the next packet. */
@@ -74,7 +87,7 @@ static bool is_in_doubt(const struct tb_worker *worker, uint32_t index,
     bool asked_late = worker->stall_end_ns - worker->stall_ns <= from_ns &&
                       worker->stall_end_ns > from_ns + (deadline->at_ns - from_ns) / 8;
     return tb_blind_ns(worker, index) > from_ns ||
-           (awaits_answers && (worker->tx_lost_ns >= from_ns || asked_late));
+           (awaits_answers && (tb_tx_lost_ns(worker, index) >= from_ns || asked_late));
 }
 
 /* False if it has had one. Waiting brings no answer to a roll call back, so that is repeated. */
@@ -161,7 +174,7 @@ static void notice_failed_links(struct tb_worker *worker)
 {
     for (unsigned device = 0; device < worker->plane->device_count; device++) {
         struct tb_lane *lane = &worker->lanes[device];
-        uint32_t failures = TB_PEEK(worker->plane->devices[device].link_failures);
+        uint32_t failures = TB_OBSERVE(worker->plane->devices[device].link_failures);
         if (tb_unlikely(failures != lane->link_failures)) {
             lane->link_failures = failures;
             lane->failing = true;
@@ -178,10 +191,10 @@ bool tb_fail_links(struct tb_worker *worker)
 
     uint32_t index = worker->failing_slot, end = tb_min(index + SLOTS_IN_STEP, worker->slot_end);
     for (; index < end; index++) {
-        if (!worker->shard.slots[index].live ||
-            !worker->lanes[worker->plane->ports[worker->identities[index].key.port].device].failing)
+        if (!worker->shard.slots[index].live || !worker->lanes[device_of(worker, index)].failing)
             continue;
         struct tb_visit visit = tb_visit_begin(worker, index);
+        visit.suspect = TB_PEEK(worker->plane->devices[device_of(worker, index)].was_lost);
         tb_bfd_fail(visit.session, TB_DIAG_PATH_DOWN, tb_now(worker));
         tb_visit_end(worker, &visit);
     }

@@ -14,7 +14,7 @@ static void flush_lane(struct tb_worker *worker, unsigned device)
     if (tb_unlikely(sent < lane->filled)) {
         tb_count(&worker->public.stats.drops[TB_DROP_TX_FULL], lane->filled - sent);
         tb_count(&worker->public.tx[device].refused, lane->filled - sent);
-        worker->tx_lost_ns = worker->now_ns;
+        lane->tx_lost_ns = worker->now_ns;
     }
     lane->lent = lane->filled = 0;
 }
@@ -31,7 +31,7 @@ uint8_t *tb_outbox_refill(struct tb_worker *worker, unsigned device)
     lane->lent = lane->queue->reserve(lane->queue, lane->buffers, TB_TX_BATCH);
     if (lane->lent == 0) {
         tb_drop(worker, TB_DROP_NO_BUFFER);
-        worker->tx_lost_ns = worker->now_ns;
+        lane->tx_lost_ns = worker->now_ns;
         return NULL;
     }
     return lane->buffers[0];
@@ -61,7 +61,7 @@ static enum tb_drop send_long(struct tb_worker *worker, unsigned device, uint8_t
     tb_count(&worker->public.tx[device].taken, drop == TB_ACCEPT);
     tb_count(&worker->public.tx[device].refused, drop == TB_DROP_TX_FULL);
     if (drop == TB_DROP_TX_FULL || drop == TB_DROP_NO_BUFFER)
-        worker->tx_lost_ns = worker->now_ns;
+        lane->tx_lost_ns = worker->now_ns;
     return drop;
 }
 

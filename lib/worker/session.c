@@ -43,8 +43,8 @@ static bool we_fell_silent(const struct tb_worker *worker, const struct tb_visit
     uint64_t due_ns = visit->session->last_rx_ns + visit->before.detection_time_us * TB_US;
     if (visit->session->diag == TB_DIAG_CONTROL_EXPIRY &&
         worker->stall_end_ns - worker->stall_ns + stall_ns > due_ns)
-        return worker->tx_lost_ns > lately_ns;
-    return tb_unsent_ns(worker, stall_ns) > lately_ns;
+        return tb_tx_lost_ns(worker, visit->slot) > lately_ns;
+    return tb_unsent_ns(worker, visit->slot, stall_ns) > lately_ns;
 }
 
 static void note_transition(struct tb_worker *worker, const struct tb_visit *visit)

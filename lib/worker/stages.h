@@ -15,6 +15,7 @@ struct tb_lane {
     uint64_t horizon_ns;    /* all that reached the queue by then has been read */
     uint64_t run_start_ns;  /* when the present run of reads without an empty queue began */
     uint64_t blind_until_ns;
+    uint64_t tx_lost_ns; /* when it last failed to send */
     uint32_t run_length;
     uint32_t link_failures; /* that it has acted on */
     uint32_t before_loss;   /* frames still to be read that may be from before the queue was full */
@@ -48,7 +49,6 @@ struct tb_worker {
     uint64_t horizon_ns;
     uint64_t step_ns, awake_by_ns;   /* when the last step began, and when the next should */
     uint64_t stall_ns, stall_end_ns; /* the worst stall of late */
-    uint64_t tx_lost_ns;             /* when it last failed to send */
     uint64_t shortest_silence_ns;    /* of all the detection timers that it has set */
     uint64_t overdue_ns; /* the latest deadline of a session that is about to reach its own */
     struct tb_random random;
@@ -94,7 +94,7 @@ static inline void tb_note_lateness(struct tb_worker *worker, uint64_t due_ns)
 }
 
 /* worker.c: when it last lost a frame to send, or ended a stall of at least `stall_ns` */
-uint64_t tb_unsent_ns(const struct tb_worker *worker, uint64_t stall_ns);
+uint64_t tb_unsent_ns(const struct tb_worker *worker, uint32_t slot, uint64_t stall_ns);
 /* How long a packet that some worker read at `read_ns` may have waited through a stall. */
 uint64_t tb_longest_wait_ns(const struct tb_plane *plane, uint64_t read_ns);
 
@@ -188,6 +188,8 @@ void tb_arm_detection(struct tb_worker *worker, uint32_t slot);
 bool tb_fail_links(struct tb_worker *worker);
 /* The last time at which one of the session's packets may have been lost on our side. */
 uint64_t tb_blind_ns(const struct tb_worker *worker, uint32_t slot);
+/* When the session's device last failed to send. */
+uint64_t tb_tx_lost_ns(const struct tb_worker *worker, uint32_t slot);
 
 /* How far the queues of all workers but one have been read. */
 uint64_t tb_others_horizon_ns(const struct tb_worker *worker, unsigned except);

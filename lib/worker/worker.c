@@ -136,11 +136,12 @@ static void note_stall(struct tb_worker *worker)
     }
 }
 
-uint64_t tb_unsent_ns(const struct tb_worker *worker, uint64_t stall_ns)
+uint64_t tb_unsent_ns(const struct tb_worker *worker, uint32_t slot, uint64_t stall_ns)
 {
     if (worker->now_ns - worker->step_ns >= stall_ns) /* in this very step */
         return worker->now_ns;
-    return tb_max(worker->tx_lost_ns, worker->stall_ns >= stall_ns ? worker->stall_end_ns : 0);
+    return tb_max(tb_tx_lost_ns(worker, slot),
+                  worker->stall_ns >= stall_ns ? worker->stall_end_ns : 0);
 }
 
 uint64_t tb_longest_wait_ns(const struct tb_plane *plane, uint64_t read_ns)

@@ -44,9 +44,12 @@ struct tb_plane_device {
     uint8_t port_of_vlan[TB_VLAN_COUNT];
     struct tb_vlan_pair pairs[TB_PAIR_PLACES]; /* a hash table of the ports with two tags */
     bool retypes;                              /* some port's tags are or were not all 802.1Q's */
-    bool check_mac;                    /* it also delivers unicast frames that are for others */
-    bool link_up;                      /* written by the control thread */
-    uint32_t link_failures;            /* likewise */
+    bool check_mac;         /* it also delivers unicast frames that are for others */
+    bool link_up;           /* written by the control thread */
+    bool was_lost;          /* likewise: the link last failed with the device itself */
+    uint32_t link_failures; /* likewise */
+    uint64_t stuck_ns;      /* likewise: when it was last found stuck */
+    bool routed; /* routed packets can come this way: it has an address, or some did come */
     uint64_t blind_ns TB_LINE_ALIGNED; /* when it last may have lost packets: see tb_mark_blind */
 };
 

@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "doctor/doctor.h"
+#include "port/needs.h"
 
-#define PCI "/sys/bus/pci/devices"
 #define HEX "[0-9a-fA-F]"
 #define BUS_DEVICE_FUNCTION HEX HEX ":" HEX HEX ".[0-7]"
 #define MELLANOX 0x15b3
@@ -36,8 +36,8 @@ static bool has_iommu(void)
     /* VFIO's no-IOMMU mode makes groups too. */
     return units.count > 0 ||
            (groups.count > 0 &&
-            strcmp(sysfs_text("/sys/kernel/iommu_groups/%s/name", groups.names[0]).text,
-                   "vfio-noiommu") != 0);
+            !tb_group_lacks_iommu(
+                sysfs_text("/sys/kernel/iommu_groups/%s/name", groups.names[0]).text));
 }
 
 static void check_iommu(struct checkup *checkup, bool needed)
@@ -54,7 +54,9 @@ static void check_iommu(struct checkup *checkup, bool needed)
         sysfs_text("/sys/module/vfio/parameters/enable_unsafe_noiommu_mode").text[0] == 'Y';
     report(checkup, "iommu", needed && !bypassed ? VERDICT_FAIL : VERDICT_WARN,
            "it is off, %s; turn on VT-d or AMD-Vi in the firmware too",
-           bypassed ? "and VFIO lets devices write to any memory" : "and vfio-pci needs it");
+           bypassed ? "so devices can write to any memory, and treebeatd needs hugepages, "
+                      "CAP_SYS_RAWIO and CAP_SYS_ADMIN"
+                    : "and vfio-pci needs it");
     bool amd = sysfs_has_word("/proc/cpuinfo", "vendor_id", "AuthenticAMD");
     prescribe_boot_arguments(checkup, "iommu", amd ? "iommu=pt" : "intel_iommu=on iommu=pt");
 }

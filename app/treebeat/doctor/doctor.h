@@ -3,6 +3,8 @@
 
 #include "doctor/sysfs.h"
 
+#define PCI "/sys/bus/pci/devices"
+
 enum verdict {
     VERDICT_OK,
     VERDICT_WARN, /* it will run, but slower or less punctually */

@@ -3,6 +3,7 @@
 
 #include "client/line.h"
 #include "doctor/doctor.h"
+#include "port/needs.h"
 
 #define CPUS "/sys/devices/system/cpu"
 #define NODES "/sys/devices/system/node"
@@ -39,11 +40,19 @@ static struct pool read_pool(const char *directory)
     return pool;
 }
 
+static bool needs_hugepages(const char *device)
+{
+    struct phrase address = device_pci_address(device);
+    return address.text[0] != '\0' &&
+           tb_needs_hugepages(sysfs_link(PCI "/%s/driver", address.text).text,
+                              sysfs_text(PCI "/%s/iommu_group/name", address.text).text);
+}
+
 static void check_pool(struct checkup *checkup, const char *directory, const char *where)
 {
     bool needed = false;
     for (unsigned i = 0; i < checkup->device_count; i++)
-        needed |= device_pci_address(checkup->devices[i]).text[0] != '\0';
+        needed |= needs_hugepages(checkup->devices[i]);
     struct pool pool = read_pool(directory);
     if (pool.free_mib > 0 || (pool.total_mib > 0 && checkup->daemon_has_hugepages)) {
         report(checkup, "hugepages", VERDICT_OK, "%ld MiB of %ld MiB are free%s", pool.free_mib,
@@ -52,20 +61,30 @@ static void check_pool(struct checkup *checkup, const char *directory, const cha
     }
     report(checkup, "hugepages", needed ? VERDICT_FAIL : VERDICT_WARN, "none are %s%s; %s",
            pool.total_mib > 0 ? "free" : "reserved", where,
-           needed ? "a PCI device needs them" : "treebeatd runs without them, but slower");
+           needed ? "a PCI device without an IOMMU needs them"
+                  : "treebeatd runs without them, but slower");
     long present = sysfs_number("%s/hugepages-2048kB/nr_hugepages", directory);
     prescribe(checkup, "echo %ld > %s/hugepages-2048kB/nr_hugepages",
               (present > 0 ? present : 0) + SUGGESTED_PAGES, directory);
 }
 
+/* The nodes of the workers, and then of the PCI devices, whose drivers allocate on their own. */
+static long node_in_use(const struct checkup *checkup, unsigned index)
+{
+    if (index < checkup->core_count)
+        return core_node(checkup->cores[index]);
+    struct phrase address = device_pci_address(checkup->devices[index - checkup->core_count]);
+    return address.text[0] != '\0' ? sysfs_number(PCI "/%s/numa_node", address.text) : -1;
+}
+
 void check_hugepages(struct checkup *checkup)
 {
     bool any_node = false;
-    for (unsigned i = 0; i < checkup->core_count; i++) {
-        long node = core_node(checkup->cores[i]);
+    for (unsigned i = 0; i < checkup->core_count + checkup->device_count; i++) {
+        long node = node_in_use(checkup, i);
         bool seen = node < 0 || !sysfs_exists(NODES "/node%ld/hugepages", node);
         for (unsigned j = 0; j < i && !seen; j++)
-            seen = core_node(checkup->cores[j]) == node;
+            seen = node_in_use(checkup, j) == node;
         if (!seen)
             check_pool(checkup, phrase(NODES "/node%ld/hugepages", node).text,
                        phrase(" on node %ld", node).text);
@@ -152,20 +171,30 @@ static void check_core(struct checkup *checkup, unsigned index)
     }
 }
 
+/* A daemon starts with the CPUs that are online and not isolated. */
+static void assume_default_core(struct checkup *checkup)
+{
+    cpu_set_t allowed;
+    CPU_ZERO(&allowed);
+    for (unsigned cpu = 0; cpu < CPU_SETSIZE; cpu++) {
+        if (sysfs_lists_cpu(cpu, CPUS "/online") && !sysfs_lists_cpu(cpu, CPUS "/isolated"))
+            CPU_SET(cpu, &allowed);
+    }
+    checkup->cores[checkup->core_count++] = tb_default_core(&allowed);
+}
+
 void check_cores(struct checkup *checkup)
 {
     if (checkup->core_count == 0) {
+        assume_default_core(checkup);
         struct phrase isolated = sysfs_text(CPUS "/isolated");
         if (isolated.text[0] != '\0') {
-            report(checkup, "isolation", VERDICT_OK, "core %s: isolated", isolated.text);
+            report(
+                checkup, "isolation", VERDICT_WARN,
+                "core %s is isolated, but the worker runs on core %u unless `cores` says otherwise",
+                isolated.text, checkup->cores[0]);
             return;
         }
-        /* A worker's default place is the last CPU. */
-        struct phrase online = sysfs_text(CPUS "/online");
-        const char *last = online.text + strlen(online.text);
-        while (last > online.text && last[-1] != '-' && last[-1] != ',')
-            last--;
-        checkup->cores[checkup->core_count++] = strtoul(last, NULL, 10);
     }
     check_isolation(checkup);
     for (unsigned i = 0; i < checkup->core_count; i++)

@@ -66,9 +66,11 @@ TEST_F(Doctor, AHealthyHostHasNothingToMend)
     EXPECT_LE(widest_line(), 80u);
 }
 
-TEST_F(Doctor, MissingHugepagesAreFatalOnlyForAPciDevice)
+TEST_F(Doctor, MissingHugepagesAreFatalOnlyForAPciDeviceWithoutAnIommu)
 {
     put(pages + "/free_hugepages", "0");
+    EXPECT_EQ(examine(), 0);
+    put(nic + "/iommu_group/name", "vfio-noiommu");
     EXPECT_EQ(examine(), 1);
     EXPECT_HAS(out, "echo 1024 > " + pages + "/nr_hugepages");
     EXPECT_EQ(read_file(dir + "/root" + pages + "/nr_hugepages"), "512\n");
@@ -118,6 +120,20 @@ TEST_F(Doctor, BadlyPlacedCoresAreNamed)
                              "isolcpus=2,4,5 nohz_full=2,4,5", "cores 4 and 5 are threads",
                              "echo performance > /sys/devices/system/cpu/cpu5/"})
         EXPECT_HAS(out, part);
+}
+
+TEST_F(Doctor, AnIsolatedCoreIsOfNoUseUnlessItIsChosen)
+{
+    examine({"--json", "--device", "0000:3b:00.0"});
+    EXPECT_HAS(out, "the worker runs on core 4 unless");
+}
+
+TEST_F(Doctor, ADevicesOwnNodeNeedsHugepagesToo)
+{
+    put(node + "0/hugepages/hugepages-2048kB/nr_hugepages", "0");
+    put(nic + "/numa_node", "0");
+    examine();
+    EXPECT_HAS(out, "none are reserved on node 0");
 }
 
 TEST_F(Doctor, AnUnsteadyClockIsFound)

@@ -101,23 +101,25 @@ Node::Node(Network &network, const std::string &yaml, const NodeOptions &options
     : network(network), options(options), mac{{2, 0, 0, 0, 0, number}},
       worker_stalled(options.workers)
 {
-    tb_link link{};
-    link.mac = mac;
-    link.check_mac = true;
-    link.partial_checksums = options.partial_checksums;
-    for (unsigned i = 0; i < options.workers; i++) {
+    // The queues of the first device come first. A second one is there if a port names it.
+    tb_link links[2] = {};
+    for (unsigned i = 0; i < options.workers + (yaml.find("device: spare") != yaml.npos); i++) {
         Queue &queue = *queues.emplace_back(std::make_unique<Queue>());
         static_cast<tb_queue &>(queue) = {queue_receive, queue_reserve, queue_send,
                                           options.depth, false,         queue_send_long};
         queue.node = this;
-        link.queues[i] = &queue;
+        tb_link &link = links[i / options.workers];
+        link.queues[i % options.workers] = &queue;
+        link.mac = mac;
+        link.check_mac = true;
+        link.partial_checksums = options.partial_checksums;
     }
 
     tb_error error{};
     std::vector<int> zeros(options.workers);
     tb_engine_options wanted{};
     wanted.config = tb_config_parse(yaml.data(), yaml.size(), "test.yaml", &error);
-    wanted.links = &link;
+    wanted.links = links;
     wanted.worker_count = options.workers;
     wanted.cores = wanted.nodes = zeros.data();
     wanted.clock = {read_clock, &network};

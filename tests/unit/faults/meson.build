@@ -1,6 +1,7 @@
 sources = files(
   '../engine/script.cc',
   'congestion_test.cc',
+  'device_test.cc',
   'far_end.cc',
   'far_multipoint.cc',
   'far_point.cc',

@@ -56,6 +56,33 @@ TEST_F(Tap, IsThePortWithoutItsVlanTag)
     EXPECT_EQ(from_kernel(hex(FROM_US + lldp)), hex(FROM_US + "8100 000b" + lldp));
 }
 
+TEST_F(Tap, WeAnswerArpForAsLongAsTheKernelDoesNot)
+{
+    const Bytes question =
+        hex("ffffffffffff 020000000002 0806 0001 0800 0604 0001 020000000002 c0000202"
+            "000000000000 c0000201");
+    const Bytes answer =
+        hex(FROM_US + "0806 0001 0800 0604 0002 020000000001 c0000201 020000000002 c0000202");
+    auto we_answer = [&] {
+        us->sent.clear();
+        EXPECT_EQ(to_kernel(question), question);
+        return !us->sent.empty() && slice(us->sent[0].frame, 0, answer.size()) == answer;
+    };
+    open("");
+    for (int round = 0; round < 2; round++) {
+        EXPECT_FALSE(we_answer());
+        from_kernel(answer);
+        network.run(TB_SECOND);
+        EXPECT_EQ(us->alarms("tap-address"), round + 0u);
+
+        EXPECT_FALSE(we_answer());
+        network.run(TB_SECOND);
+        EXPECT_TRUE(we_answer());
+        from_kernel(answer);
+        EXPECT_EQ(us->alarms("tap-address"), round + 1u);
+    }
+}
+
 TEST_F(Tap, CarriesJumboFramesWithoutEitherTag)
 {
     const std::string body = "88b5" + std::string(size_t{2} * 9216, 'a');

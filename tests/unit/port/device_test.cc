@@ -189,6 +189,8 @@ TEST(Pci, WhatIsWrongComesWithItsCure)
     EXPECT_MENTIONS(finding("", true), "dpdk-devbind.py --status");
     EXPECT_MENTIONS(finding("ice", true), "--bind=vfio-pci ffff:00:00.0");
     EXPECT_MENTIONS(finding("vfio-pci", true), "intel_iommu=on");
+    sysfs.write("ffff:00:00.0/iommu_group/name", "vfio-noiommu\n");
+    EXPECT_MENTIONS(finding("vfio-pci", false), "without an IOMMU, which needs hugepages");
     EXPECT_MENTIONS(finding("uio_pci_generic", false), "vm.nr_hugepages");
     EXPECT_EQ(finding("uio_pci_generic", true), "ok");
     EXPECT_EQ(finding("mlx5_core", false), "ok");

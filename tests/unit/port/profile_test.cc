@@ -38,6 +38,7 @@ TEST_F(Profile, IsChosenByPciId)
         {"0x15b3", "0x1017", "mlx5"},    {"0x8086", "0x1592", "ice"},
         {"0x8086", "0x1572", "i40e"},    {"0x8086", "0x1889", "iavf"},
         {"0x8086", "0x10fb", "ixgbe"},   {"0x1af4", "0x1041", "virtio"},
+        {"0x8086", "0x10d3", "e1000"},   {"0x15ad", "0x07b0", "vmxnet3"},
         {"0x14e4", "0x1592", "default"},
     };
     for (auto [vendor, device, name] : cases) {
@@ -61,6 +62,7 @@ TEST_F(Profile, EverySettingIsRead)
 arguments: {a: 1, b: "[2,3]"}
 rx-ring: 512
 tx-ring: 128
+rx-depth: 256
 queues: 3
 counter-interval: 250 ms
 rss: [MPLS, l2-payload]
@@ -71,6 +73,7 @@ timestamps: false
     EXPECT_STREQ(profile.arguments, "a=1,b=[2,3]");
     EXPECT_EQ(profile.rx_ring, 512U);
     EXPECT_EQ(profile.tx_ring, 128U);
+    EXPECT_EQ(profile.rx_depth, 256U);
     EXPECT_EQ(profile.max_queues, 3U);
     EXPECT_EQ(profile.counter_interval_ms, 250U);
     EXPECT_EQ(profile.rss, TB_RSS_MPLS | TB_RSS_L2_PAYLOAD);
