@@ -1,12 +1,14 @@
 """`treebeat restart`, with the far ends as judges. FRR's turn is in test_offload.py."""
 
+import json
 import os
 import shutil
 import signal
+import socket
 
 import pytest
 
-from lab import TREEBEATD, wait_for
+from lab import TREEBEATD, run, wait_for
 from routers import Bird, keep_the_kernel_off
 
 PORT = "ports: {name: p, device: eth0, addresses: 192.0.2.%d/24}\n"
@@ -118,6 +120,18 @@ def test_what_is_refused_changes_nothing(lab, pair):
     assert "cannot write" in pair.refusal()
 
 
+def test_saved_state_of_another_version_is_refused():
+    ours, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
+    with ours, theirs, open(os.memfd_create("plan"), "wb", buffering=0) as plan:
+        plan.write(b'{"version": 1, "saved_version": 2}')
+        socket.send_fds(ours, [bytes(4)], [plan.fileno()])
+        run(TREEBEATD, "-c", "unread.yaml", check=False, pass_fds=[theirs.fileno()],
+            env=os.environ | {"TREEBEAT_RESTART_FD": str(theirs.fileno())})
+        with open(socket.recv_fds(ours, 4, 1)[1][0], "rb") as verdict:
+            verdict.seek(0)
+            assert "version 1.1, and the running daemon's is 2.1" in json.load(verdict)["error"]
+
+
 # It agrees to take over, and crashes when it is told to go ahead.
 TURNCOAT = """#!/usr/bin/python3
 import os, resource, signal, socket
@@ -157,6 +171,7 @@ def test_changes_are_kept_unless_the_file_says_otherwise(pair):
     us.cli("disable", "off")
     us.cli("add", "-", input=KEY + "tails: {name: added, labels: 20, keys: k}")
     us.cli("set", "both", "labels+=41", "max-heads=3")
+    base = base.replace("192.0.2.1/24", "[192.0.2.1/24, 198.51.100.1/24]")
     us.config.write_text(base + "- {name: both, labels: 40, max-heads: 5}\n"
                          "dataplane: {max-sessions: 999}")
     assert us.json("restart")["warnings"] == ['"both": the file has changed max-heads too']
@@ -166,6 +181,7 @@ def test_changes_are_kept_unless_the_file_says_otherwise(pair):
         ("both", 41, "unheard")}
     running = us.cli("config").stdout
     assert "max-heads: 5" in running and "max-sessions: 999" in running
+    assert "198.51.100.1/24" in running
     pair.assert_steady()
 
 

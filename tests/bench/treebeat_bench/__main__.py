@@ -11,7 +11,8 @@ import time
 from pathlib import Path
 from typing import Callable
 
-from . import changes, chart, hardware, history, paths, peers, reports, restart, table, tails, worker
+from . import (changes, chart, hardware, history, paths, peers, reports, restart,
+               table, tails, worker)
 from .figures import Result
 from .lab import BenchError, Lab, need
 
