@@ -67,6 +67,7 @@ void tb_store_free(struct tb_store *store)
     free(store->subjects[0].items);
     free(store->subjects[1].items);
     free(store->slots.items);
+    free(store->up_by_s.items);
     free(store->undo);
     sqlite3_free(store->path);
     free(store);

@@ -1,9 +1,12 @@
 /*
- * Outages begin and end. What a subject was before is always read from the file, which is how an
- * outage lasts across a restart.
+ * Outages begin and end. What a subject was before is read from the file, which is how an outage
+ * lasts across a restart. Those reads are half the cost of a storm, so `up_by_s` keeps, for a
+ * subject that the file has as up, a whole second by which it was; and else 0.
  */
 #include "history/causes.h"
 #include "history/store_state.h"
+
+#define SECOND_US 1000000
 
 struct lasting {
     int64_t outage; /* 0 if there is none */
@@ -104,24 +107,47 @@ static void set_heard(struct tb_store *store, int64_t subject, int64_t time_us)
            subject, time_us);
 }
 
+static void note_up(struct tb_store *store, int64_t subject, int64_t clear_us)
+{
+    int64_t by_s = clear_us / SECOND_US + 1;
+    if (clear_us > 0 && by_s <= UINT32_MAX)
+        tb_numbers_set(store, &store->up_by_s, subject, by_s);
+}
+
+/* Forgets that it is up, and returns whether it is known to have been by that time. */
+static bool leave_up(struct tb_store *store, int64_t subject, int64_t time_us)
+{
+    int64_t by_s = tb_numbers_get(&store->up_by_s, subject);
+    if (by_s != 0)
+        tb_numbers_set(store, &store->up_by_s, subject, 0);
+    return by_s != 0 && by_s * SECOND_US <= time_us;
+}
+
 void tb_store_up(struct tb_store *store, int64_t subject, const struct tb_note *note)
 {
     struct lasting lasting = lasting_of(store, subject);
     int64_t since_us = note->up.since_us;
     /* The daemon may have been killed before it saved the Down, and then its time is too early. */
-    if (lasting.outage != 0)
-        end_outage(store, &lasting, since_us >= lasting.down_us ? since_us : note->time_us, false);
-    else
+    if (lasting.outage != 0) {
+        int64_t end_us = since_us >= lasting.down_us ? since_us : note->time_us;
+        note_up(store, subject, end_outage(store, &lasting, end_us, false));
+        return;
+    }
+    struct period period = period_of(store, subject);
+    if (!period.heard)
         set_heard(store, subject, since_us);
+    if (period.clear_us != 0)
+        note_up(store, subject, tb_later(period.clear_us, since_us));
 }
 
 void tb_store_down(struct tb_store *store, int64_t subject, const struct tb_note *note)
 {
     bool admin = note->flags & TB_NOTE_ADMIN;
-    struct lasting lasting = lasting_of(store, subject);
+    bool was_up = leave_up(store, subject, note->down.start_us);
+    struct lasting lasting = was_up ? (struct lasting){0} : lasting_of(store, subject);
     if (lasting.outage != 0 && lasting.admin == admin)
         return;
-    struct period period = period_of(store, subject);
+    struct period period = was_up ? (struct period){.heard = true} : period_of(store, subject);
     if (!period.heard && note->flags & TB_NOTE_IF_HEARD)
         return;
     int64_t start_us = tb_later(note->down.start_us, period.clear_us);
@@ -147,6 +173,7 @@ void tb_store_down(struct tb_store *store, int64_t subject, const struct tb_note
 static int64_t end_period(struct tb_store *store, int64_t subject, int64_t time_us, bool removed)
 {
     struct lasting lasting = lasting_of(store, subject);
+    leave_up(store, subject, time_us);
     time_us = lasting.outage != 0 ? end_outage(store, &lasting, time_us, removed)
                                   : tb_later(time_us, period_of(store, subject).clear_us);
     TB_SQL(store, "UPDATE periods SET end_us = ?2 WHERE subject = ?1 AND end_us IS NULL", subject,

@@ -43,10 +43,11 @@ struct tb_store {
     struct tb_store_run run;
     struct tb_numbers subjects[2]; /* by slot: of paths, and of sessions */
     struct tb_numbers slots;       /* by subject: 1 more than its slot, or 0 */
+    struct tb_numbers up_by_s;     /* by subject: see store_outages.c */
     struct tb_undo {
         struct tb_numbers *numbers;
         uint32_t index, value;
-    } * undo; /* for those three */
+    } * undo; /* for those */
     size_t undo_count, undo_capacity;
     struct tb_tally_change tally;
 
@@ -79,6 +80,11 @@ void tb_sql_fail(struct tb_store *store);
 void tb_sql_forget(struct tb_store *store);
 
 /* store_subjects.c */
+
+uint32_t tb_numbers_get(const struct tb_numbers *numbers, size_t index);
+/* A transaction that fails takes it back. */
+void tb_numbers_set(struct tb_store *store, struct tb_numbers *numbers, uint32_t index,
+                    uint32_t value);
 
 /* 0 if the slot has none. */
 int64_t tb_store_subject(const struct tb_store *store, uint32_t slot);

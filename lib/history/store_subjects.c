@@ -22,12 +22,13 @@
 #define TAGS "?10"
 #define TEXT_COUNT 7
 
-static uint32_t get(const struct tb_numbers *numbers, size_t index)
+uint32_t tb_numbers_get(const struct tb_numbers *numbers, size_t index)
 {
     return index < numbers->count ? numbers->items[index] : 0;
 }
 
-static void set(struct tb_store *store, struct tb_numbers *numbers, uint32_t index, uint32_t value)
+void tb_numbers_set(struct tb_store *store, struct tb_numbers *numbers, uint32_t index,
+                    uint32_t value)
 {
     numbers->items = tb_grow(numbers->items, &numbers->capacity, index + 1, sizeof(value));
     while (numbers->count <= index)
@@ -49,17 +50,18 @@ void tb_store_undo(struct tb_store *store)
 void tb_store_empty_slots(struct tb_store *store)
 {
     store->subjects[0].count = store->subjects[1].count = store->slots.count = 0;
-    store->undo_count = 0;
+    store->up_by_s.count = store->undo_count = 0;
 }
 
 int64_t tb_store_subject(const struct tb_store *store, uint32_t slot)
 {
-    return get(&store->subjects[slot >= TB_SUBJECT_SESSION], slot & ~TB_SUBJECT_SESSION);
+    return tb_numbers_get(&store->subjects[slot >= TB_SUBJECT_SESSION], slot & ~TB_SUBJECT_SESSION);
 }
 
 static void fill_slot(struct tb_store *store, uint32_t slot, uint32_t subject)
 {
-    set(store, &store->subjects[slot >= TB_SUBJECT_SESSION], slot & ~TB_SUBJECT_SESSION, subject);
+    tb_numbers_set(store, &store->subjects[slot >= TB_SUBJECT_SESSION], slot & ~TB_SUBJECT_SESSION,
+                   subject);
 }
 
 static bool run_with_traits(struct tb_store *store, const char *sql, int64_t subject,
@@ -133,10 +135,10 @@ void tb_store_introduce(struct tb_store *store, const struct tb_note *note)
         return;
     }
     /* It may have moved here before its old slot was found empty. */
-    if (get(&store->slots, subject) != 0)
-        fill_slot(store, get(&store->slots, subject) - 1, 0);
+    if (tb_numbers_get(&store->slots, subject) != 0)
+        fill_slot(store, tb_numbers_get(&store->slots, subject) - 1, 0);
     fill_slot(store, note->slot, subject);
-    set(store, &store->slots, subject, note->slot + 1);
+    tb_numbers_set(store, &store->slots, subject, note->slot + 1);
     if (known)
         tb_store_describe(store, note);
     open_period(store, subject, note->time_us, !known);
@@ -148,7 +150,7 @@ void tb_store_remove(struct tb_store *store, const struct tb_note *note)
     if (subject == 0)
         return;
     fill_slot(store, note->slot, 0);
-    set(store, &store->slots, subject, 0);
+    tb_numbers_set(store, &store->slots, subject, 0);
     tb_store_retire(store, subject, note->time_us);
 }
 
@@ -158,7 +160,7 @@ void tb_store_call_roll(struct tb_store *store, const struct tb_note *note)
     size_t count = 0, capacity = 0;
     for (bool found = tb_sql(store, "SELECT subject FROM periods WHERE end_us IS NULL"); found;
          found = tb_sql_next_row(store)) {
-        if (get(&store->slots, tb_sql_column(store, 0)) != 0)
+        if (tb_numbers_get(&store->slots, tb_sql_column(store, 0)) != 0)
             continue;
         absent = tb_grow(absent, &capacity, count + 1, sizeof(*absent));
         absent[count++] = tb_sql_column(store, 0);
