@@ -21,7 +21,7 @@ TREE = "{type: mldp, root: 192.0.2.1, id: 1}"
 CONFIG = """
 {keys}
 heads:
-  - {{name: radio, labels: {out}000-{out}001, {timers}, fec: {tree},
+  - {{name: radio, labels: {out}000-{out}001, interval: 250ms, multiplier: 6, fec: {tree},
      track: poll, report-interval: 100ms, poll-interval: 500ms}}
   - {{name: news, groups: 232.1.1.{out}, {timers}}}
 tails:
