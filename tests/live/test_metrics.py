@@ -151,13 +151,18 @@ def resident_kib(daemon):
         return int(re.search(r"RssAnon:\s*(\d+)", status.read())[1])
 
 
+def sockets(daemon):
+    """Not all files, as the history opens its own when it will."""
+    return sum("socket:" in os.path.realpath(fd.path)
+               for fd in os.scandir(f"/proc/{daemon.process.pid}/fd"))
+
+
 def test_clients_that_do_not_read_or_ask_are_bounded(lab):
     page = Page()
     daemon = lab.daemon("big", port(lab, "client") + page.setting +
                         "heads: [{name: radio, labels: 16-100015, interval: 10s}]")
     wait_for(lambda: sum(daemon.json("stats")["sessions"].values()) == 100_000, "the heads")
-    files = f"/proc/{daemon.process.pid}/fd"
-    memory_before, files_before = resident_kib(daemon), len(os.listdir(files))
+    memory_before, sockets_before = resident_kib(daemon), sockets(daemon)
 
     with contextlib.ExitStack() as clients:
         stuck = [clients.enter_context(page.connect(b"GET /metrics/sessions HTTP/1.1\r\n\r\n"))
@@ -166,10 +171,10 @@ def test_clients_that_do_not_read_or_ask_are_bounded(lab):
         silent = [clients.enter_context(page.connect()) for _ in range(100)]
         assert page.status("/metrics") == 503
         assert silent[0].recv(1) == b""
-        assert len(os.listdir(files)) <= files_before + 34
+        assert sockets(daemon) <= sockets_before + 34
         assert daemon.json("add", "-", input="tails: {name: tv, labels: 16}")["added"] == 1
         assert resident_kib(daemon) - memory_before < 20_000
-    wait_for(lambda: len(os.listdir(files)) <= files_before, "the connections to close")
+    wait_for(lambda: sockets(daemon) <= sockets_before, "the connections to close")
     assert page.text("/metrics/sessions").count("\ntreebeat_session_state{") == 100_000
 
     with page.connect(b"GET /metrics/sessions HTTP/1.1\r\n\r\n") as talker:
