@@ -17,7 +17,8 @@ CUTS, CUT_SECONDS = 10_000, 4  # so close together that no hold-up falls between
 def configuration(lab: Lab, count: int) -> Json:
     tails = [{"name": f"t{i}", "labels": FIRST_LABEL + i, "keep-down": "5min"}
              for i in range(count)]
-    return {"ports": [{"name": "bench", "device": lab.memif("server")}], "tails": tails}
+    return {"ports": [{"name": "bench", "device": lab.memif("server")}], "tails": tails,
+            "history": "off"}  # which would take the sender's core
 
 
 def ask(lab: Lab, request: Json) -> float:

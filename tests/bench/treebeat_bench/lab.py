@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import shutil
 import subprocess
 import tempfile
@@ -52,8 +53,12 @@ class Process:
         return 1024 * sum(int(line.split()[1]) for line in lines if line.startswith(keys))
 
     def resident_bytes(self) -> int:
-        """Shared memory and hugepages included."""
-        return self.status_bytes("VmRSS:", "HugetlbPages:")
+        """Hugepages included; and the shared memory once, though each reader thread maps it."""
+        maps = re.findall(r" (/\S+/export\.shm)\n.*?\nRss: +(\d+)",
+                          Path(f"/proc/{self.popen.pid}/smaps").read_text(), re.S)
+        shared = sum(512 * os.stat(name).st_blocks for name in {name for name, _ in maps})
+        mapped = 1024 * sum(int(kib) for _, kib in maps)
+        return self.status_bytes("VmRSS:", "HugetlbPages:") - mapped + shared
 
     def private_bytes(self) -> int:
         return self.status_bytes("RssAnon:")
@@ -125,10 +130,12 @@ class Lab:
             shutil.rmtree(self.run_dir, ignore_errors=True)
 
     def tails(self, count: int, idle: str = "poll",
-              creation_rate: int | None = None) -> contextlib.AbstractContextManager[Process]:
+              creation_rate: int | None = None,
+              history: str = "off") -> contextlib.AbstractContextManager[Process]:
+        """Storing a history would take the sender's core, and has rows of its own."""
         dataplane = {"creation-rate": creation_rate} if creation_rate else {}
         labels = f"{FIRST_LABEL}-{FIRST_LABEL + count - 1}"
-        return self.daemon({"dataplane": dataplane,
+        return self.daemon({"dataplane": dataplane, "history": history,
                             "ports": [{"name": "bench", "device": self.memif("server")}],
                             "tails": [{"name": "bench", "labels": labels, "max-heads": 1}]}, idle)
 

@@ -5,7 +5,7 @@ import os
 import signal
 import statistics
 import time
-from typing import Iterator, NamedTuple
+from typing import Callable, Iterator, NamedTuple
 
 from .figures import RatePoint, Result, ratios
 from .lab import LEAST_BACK_PRESSURE, BenchError, Json, Lab
@@ -78,10 +78,11 @@ def rate(lab: Lab, result: Result) -> None:
 
 
 def cut_run(lab: Lab, count: int, options: str, seconds: float, idle: str = "poll",
-            creation_rate: int | None = None) -> Json:
+            creation_rate: int | None = None, history: str = "off",
+            on_ready: Callable[[int], None] | None = None) -> Json:
     """The generator's summary, with the daemon's memory and its count of graces."""
-    with lab.tails(count, idle, creation_rate) as process:
-        summary = lab.heads(count, f"--skip-hold {options}", seconds)
+    with lab.tails(count, idle, creation_rate, history) as process:
+        summary = lab.heads(count, f"--skip-hold {options}", seconds, on_ready=on_ready)
         return summary | {"resident_bytes": process.resident_bytes(),
                           "graces": sum(worker["graces"] for worker in lab.stats()["workers"])}
 
@@ -155,9 +156,14 @@ def lateness(lab: Lab, result: Result) -> None:
 
 def mass_failure(lab: Lab, result: Result) -> None:
     """100,000 tails fail at once"""
-    # Niced, or the silent heads' own timers would take half of the control thread's core.
-    options = "--nice 19 --interval 20ms --multiplier 10 --cut 100000,at=0.4s"
-    summaries = [cut_run(lab, 100_000, options, 1.3) for _ in range(lab.repeats)]
+    def step_aside(sender: int) -> None:
+        """Or its silent heads' timers take half of the core. Sooner, and the readers starve it."""
+        time.sleep(1.9)
+        os.setpriority(os.PRIO_PROCESS, sender, 19)
+
+    options = "--interval 20ms --multiplier 10 --cut 100000,at=2s"
+    summaries = [cut_run(lab, 100_000, options, 2.9, on_ready=step_aside)
+                 for _ in range(lab.repeats)]
     judges = [summary["judge"] for summary in summaries]
     result.add("first to last Down", [judge["first_to_last_us"] / 1000 for judge in judges], "ms")
     result.add("latest past its deadline",
@@ -172,7 +178,8 @@ def populate(lab: Lab, count: int) -> list[Json]:
     runs = lab.populations.setdefault(count, [])
     while len(runs) < lab.repeats:
         # One head has to run flat out to touch all of the memif ring, as many do.
-        runs.append(cut_run(lab, count, "--flat-out" if count == 1 else "--interval 1s", 0.2))
+        options = "--flat-out" if count == 1 else "--interval 1s"
+        runs.append(cut_run(lab, count, options, 0.2, history="on"))
     return runs
 
 
