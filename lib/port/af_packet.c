@@ -112,13 +112,15 @@ static bool map_ring(const struct tb_device *device, struct tb_packet_queue *que
 /* The kernel names the group for the first socket, and `*group` is then the others' option. */
 static bool share_frames(int fd, int *group)
 {
-    const int mode = PACKET_FANOUT_HASH | PACKET_FANOUT_FLAG_DEFRAG | PACKET_FANOUT_FLAG_ROLLOVER;
+    const unsigned mode =
+        PACKET_FANOUT_HASH | PACKET_FANOUT_FLAG_DEFRAG | PACKET_FANOUT_FLAG_ROLLOVER;
     if (*group != 0)
         return set_option(fd, SOL_PACKET, PACKET_FANOUT, *group);
-    if (!set_option(fd, SOL_PACKET, PACKET_FANOUT, (mode | PACKET_FANOUT_FLAG_UNIQUEID) << 16) ||
+    if (!set_option(fd, SOL_PACKET, PACKET_FANOUT,
+                    (int)((mode | PACKET_FANOUT_FLAG_UNIQUEID) << 16)) ||
         getsockopt(fd, SOL_PACKET, PACKET_FANOUT, group, &(socklen_t){sizeof(*group)}) < 0)
         return false;
-    *group = (int)((unsigned)mode << 16 | (*group & UINT16_MAX));
+    *group = (int)(mode << 16 | (*group & UINT16_MAX));
     return true;
 }
 
