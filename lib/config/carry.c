@@ -63,7 +63,8 @@ static json_t *version_now(const struct tb_config *config, const char *name, boo
 static void note_swaps(json_t **noted, const struct tb_swaps *list, bool is_key)
 {
     *noted = *noted ?: json_object();
-    for (const struct tb_swap *swap = list->swaps; swap < list->swaps + list->count; swap++) {
+    for (size_t i = 0; i < list->count; i++) {
+        const struct tb_swap *swap = &list->swaps[i];
         if (swap->before != NULL && json_object_get(*noted, swap->before) == NULL)
             json_object_set_new(*noted, swap->before, version_of_item(swap->before, is_key));
         if (swap->after != NULL && json_object_get(*noted, swap->after) == NULL)
