@@ -48,7 +48,7 @@ TEST_F(Ways, OnlyItsOwnLspFeedsAnEgress)
     for (bool php : {false, true}) {
         start(EGRESS + std::string(php ? "php: true}]" : "labels: 3000}]"));
         node->engine->plane.devices[0].check_mac = false;
-        auto down = [&](std::vector<uint32_t> labels, uint8_t bits, uint16_t port = 3784) {
+        auto down = [&](const std::vector<uint32_t> &labels, uint8_t bits, uint16_t port = 3784) {
             return labels.empty() ? over_ip(inner, port, from_ingress(bits))
                                   : over_labels(labels, inner.udp(49152, port, from_ingress(bits)));
         };

@@ -32,7 +32,7 @@ uint64_t FarEnd::jittered_ns(uint32_t interval_us)
 }
 
 // A leg that is well still delays, reorders, duplicates, and now and then loses a frame.
-void FarEnd::carry(Leg &leg, bool beside, std::function<void()> arrive)
+void FarEnd::carry(Leg &leg, bool beside, const std::function<void()> &arrive)
 {
     if (beside ? cuts_routed : leg.cut)
         return;

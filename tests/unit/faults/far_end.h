@@ -71,7 +71,7 @@ class FarEnd
     std::function<void(const Bytes &)> on_arrival; // of our frames at the node
 
   private:
-    void carry(Leg &leg, bool beside, std::function<void()> arrive);
+    void carry(Leg &leg, bool beside, const std::function<void()> &arrive);
 };
 
 // The fields of a Control packet that the node sent.

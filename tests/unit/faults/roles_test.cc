@@ -65,7 +65,7 @@ class Roles : public Scripted, public testing::WithParamInterface<unsigned>
             trials[name].far = std::move(far);
         }
         for (const auto &[section, items] : sections)
-            entries += section + ":\n" + items;
+            entries.append(section).append(":\n").append(items);
 
         node =
             &network.add(ports + entries, {unsigned(1 + up_to(3)), 1 << 20, GetParam() % 2 == 1});

@@ -64,9 +64,10 @@ TEST_F(Responder, TheGenericFecMatchesAnyProtocol)
 {
     for (const char *type : {"ldp", "bgp", "sr-prefix", "sr-prefix, protocol: isis", "generic"}) {
         string fec = string("fec: {type: ") + type + ", prefix: ";
-        start("egresses:\n- {name: a, labels: 3000-3001, " + fec +
-              "10.0.0.0/32}}\n- {name: b, php: true, " + fec +
-              "'2001:db8::7/128'}}\n- {name: c, labels: 3002, fec: {type: rsvp, endpoint: 10.0.0.2,"
+        string prefixes = "- {name: a, labels: 3000-3001, " + fec + "10.0.0.0/32}}\n";
+        prefixes += "- {name: b, php: true, " + fec + "'2001:db8::7/128'}}\n";
+        start("egresses:\n" + prefixes +
+              "- {name: c, labels: 3002, fec: {type: rsvp, endpoint: 10.0.0.2,"
               " tunnel-id: 1, sender: 192.0.2.9}}");
         EXPECT_EQ(code(request(tlv(14, hex("0a000000 20")))), "3/1") << type;
         EXPECT_EQ(code(request(tlv(14, hex("0a000001 20")))), "10/1") << type;

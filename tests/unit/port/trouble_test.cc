@@ -206,7 +206,7 @@ struct Pulse : testing::Test {
     uint64_t now_ns = 0;
 
     /* For four seconds, these counters grow. */
-    std::string after(std::vector<uint64_t *> growing, bool link_up = true)
+    std::string after(const std::vector<uint64_t *> &growing, bool link_up = true)
     {
         for (int i = 0; i < 400; i++) {
             for (uint64_t *counter : growing)
