@@ -153,8 +153,11 @@ def resident_kib(daemon):
 
 def sockets(daemon):
     """Not all files, as the history opens its own when it will."""
-    return sum("socket:" in os.path.realpath(fd.path)
-               for fd in os.scandir(f"/proc/{daemon.process.pid}/fd"))
+    count = 0
+    for fd in os.scandir(f"/proc/{daemon.process.pid}/fd"):
+        with contextlib.suppress(FileNotFoundError):  # closed meanwhile
+            count += os.readlink(fd.path).startswith("socket:")
+    return count
 
 
 def test_clients_that_do_not_read_or_ask_are_bounded(lab):

@@ -6,6 +6,7 @@ any session stands in for one there.
 
 import struct
 from socket import AF_INET6, AF_UNIX, create_server, inet_pton
+import time
 
 import pytest
 
@@ -161,6 +162,7 @@ def test_a_restart_of_bfdd_causes_no_flap(rig, how):
     how(rig.frr, "bfdd")
     wait_for(lambda: any(each["alarm"] == "frr-link"
                          for each in rig.daemon.json("stats")["alarms"]), "the alarm")
+    time.sleep(1)  # started twice within a second, bfdd can draw the same ids again
     rig.frr.start("bfdd")
     rig.wait_up()
     assert ids.isdisjoint(each["id"] for each in rig.frr.bfd_peers().values())
