@@ -5,8 +5,8 @@ any session stands in for one there.
 """
 
 import struct
-from socket import AF_INET6, AF_UNIX, create_server, inet_pton
 import time
+from socket import AF_INET6, AF_UNIX, create_server, inet_pton
 
 import pytest
 
